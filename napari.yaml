@@ -1,0 +1,2 @@
+name: napari-restore
+display_name: napari-restore

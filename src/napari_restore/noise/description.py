@@ -1,0 +1,133 @@
+"""Fitted noise as a user reads it: in the image's units and in plain words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True)
+class Component:
+    """One component of the noise.
+
+    Attributes
+    ----------
+    kind : str
+        Its law: "gaussian", "laplace", "shot", "gamma", "uniform", "stuck" or "bright".
+    share : float
+        The fraction of pixels that hold it. Under the `gamma` model, its fraction of the variance.
+    mean : float
+        The mean of the noise that it adds.
+    scale : float
+        A Laplace law's b, and otherwise the standard deviation of the noise that it adds.
+    name : str
+        The name of its weight map.
+    outlier : bool
+        Whether a pixel that holds it is a bad pixel.
+    """
+
+    kind: str
+    share: float
+    mean: float
+    scale: float
+    name: str
+    outlier: bool = False
+
+    def density(self, residual: ArrayLike) -> NDArray[np.float64]:
+        """Return the probability density of ``observed − H(restored)`` under this component.
+
+        Laws that depend on the pixel's intensity give the curve of the same mean and spread.
+        """
+        scale = max(self.scale, np.finfo(np.float32).tiny)
+        distance = np.abs(np.asarray(residual, float) - self.mean) / scale
+        if self.kind == "laplace":
+            return np.exp(-distance) / (2 * scale)
+        if self.kind == "uniform":
+            return (distance <= np.sqrt(3)) / (np.sqrt(12) * scale)
+        return np.exp(-(distance**2) / 2) / (np.sqrt(2 * np.pi) * scale)
+
+
+@dataclass(frozen=True, repr=False)
+class NoiseFit(Sequence[Component]):
+    """The fitted components, narrowest first, and how the narrowest varies.
+
+    Attributes
+    ----------
+    components : tuple of Component
+        Also reached by indexing and iterating.
+    gain : float
+        Image units for each photon; 0 with no shot noise.
+    offset : float
+        The image's value with no light.
+    read_noise : float
+        The standard deviation of the noise that does not depend on the intensity.
+    speckle : float
+        The standard deviation of the multiplicative noise, as a fraction.
+    correlation : tuple of float
+        The correlation of neighbouring pixels' noise along Y and X.
+    estimated_error : float
+        The root-mean-square error of H(restored) by Stein's estimate; NaN where it was not measured.
+    """
+
+    components: tuple[Component, ...]
+    gain: float = 0.0
+    offset: float = 0.0
+    read_noise: float = 0.0
+    speckle: float = 0.0
+    correlation: tuple[float, float] = (0.0, 0.0)
+    estimated_error: float = float("nan")
+
+    @overload
+    def __getitem__(self, index: int) -> Component: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Component, ...]: ...
+    def __getitem__(self, index: int | slice) -> Component | tuple[Component, ...]:
+        return self.components[index]
+
+    def __len__(self) -> int:
+        return len(self.components)
+
+    def variance(self, intensity: ArrayLike) -> NDArray[np.float64]:
+        """Return the variance of the narrowest noise at a noise-free intensity."""
+        light = np.maximum(np.asarray(intensity, float) - self.offset, 0)
+        return self.read_noise**2 + self.gain * light + (self.speckle * light) ** 2
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the fit as plain data that JSON can hold."""
+        error = None if np.isnan(self.estimated_error) else self.estimated_error
+        return {**asdict(self), "estimated_error": error, "summary": self.summary}
+
+    @property
+    def summary(self) -> str:
+        """The noise in a plain sentence."""
+        return "; ".join(self._phrases())
+
+    def _phrases(self) -> Iterator[str]:
+        if self.gain:
+            yield f"shot noise, gain {_figure(self.gain)}, read noise {_figure(self.read_noise)}"
+        if self.speckle:
+            additive = "" if self.gain else f", additive noise {_figure(self.read_noise)}"
+            yield f"multiplicative noise of {_figure(100 * self.speckle)} %{additive}"
+        for part in self.components[1:] if self.gain or self.speckle else self.components:
+            share = f"{_figure(100 * part.share)} % "
+            if part.kind in ("gaussian", "laplace"):
+                law = "Gaussian noise, σ" if part.kind == "gaussian" else "Laplace noise, scale"
+                yield f"{share if part.share < 0.9995 else ''}{law} {_figure(part.scale)}"
+            elif part.outlier:
+                yield share + part.name
+        if any(self.correlation):
+            yield f"neighbours correlate at {max(self.correlation, key=abs):.2f}"
+
+    def __repr__(self) -> str:
+        rows = (
+            f"  {part.name:24}{part.kind:9} share {part.share:<9.3g} mean {part.mean:<10.3g} "
+            f"scale {part.scale:.3g}"
+            for part in self.components
+        )
+        return "\n".join([f"NoiseFit: {self.summary}", *rows])
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 10 <= value < 1e6 else f"{value:.2g}"

@@ -1,0 +1,1 @@
+PRIORS = dict.fromkeys(["tv", "tv-hessian", "t-log", "patches"])
