@@ -46,6 +46,8 @@ class Fit:
         The fitted noise, in the input's units.
     strength : float
         The papers' λ.
+    value_range : float
+        The span of values that counted as [0, 1] for the strength.
     prior : str
         The prior's name.
     abel_axis, abel_angle : float or None
@@ -55,6 +57,7 @@ class Fit:
     index: tuple[int | slice, ...]
     noise: NoiseFit
     strength: float
+    value_range: float
     prior: str
     abel_axis: float | None = None
     abel_angle: float | None = None

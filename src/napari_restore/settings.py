@@ -156,11 +156,18 @@ class Settings:
     remove_psf_background: bool = _option(
         False, "Remove PSF background", "Subtract the constant offset of a measured PSF.", "flag"
     )
+    value_range: float | None = _option(
+        None,
+        "Value range",
+        "The span of values that counts as [0, 1] for the strength. Unset, the scene's own.",
+        "number",
+        positive=True,
+    )
     share_frames: bool = _option(
         True, "Share across frames", "Fit one noise model and strength for all frames of a series.", "flag"
     )
     max_iterations: int = _option(
-        1000, "Most steps", "Stop after this many steps, converged or not.", "integer", minimum=1
+        2000, "Most steps", "Stop a plane after this many steps, converged or not.", "integer", minimum=1
     )
     tolerance: float | None = _option(
         None,

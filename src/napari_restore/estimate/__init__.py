@@ -1,0 +1,1 @@
+"""Choosing the units, the noise model, the strength and the symmetry axis from the data."""

@@ -1,0 +1,93 @@
+"""The one-call function."""
+
+import warnings
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .models import Model
+from .request import is_lazy
+from .restoration import Restoration
+from .result import RestoreWarning, Result
+from .settings import Settings
+
+
+def restore(
+    image: Any,
+    model: str | Model = "auto",
+    *,
+    psf: ArrayLike | None = None,
+    axes: str | None = None,
+    spacing: ArrayLike | None = None,
+    strength: float | str = "auto",
+    boundary: str = "open",
+    mask: Any = None,
+    abel_axis: float | str | None = None,
+    **settings: Any,
+) -> Result:
+    """Restore an image whose noise is mixed and unknown.
+
+    Minimises ``−log p(observed | H u; θ) + strength · R(u)`` over the image u and the noise parameters θ.
+
+    Parameters
+    ----------
+    image : array
+        Of any real type, in its own units. NaN and infinite pixels are filled in. A dask or zarr array gives
+        a result whose arrays are lazy.
+    model : str or Model
+        "auto", "rof", "tv-l1", "g-tv", "gm-tv", "tvawl2", "tvawl1", "mlg-tvbh" or "gamma".
+    psf : array or list of array, optional
+        The blur, of any size and sum, centred at ``shape // 2``. A list holds one for each channel.
+    axes : str, optional
+        Letters from T, C, Z, Y, X and S (colour samples). Z, Y and X are restored jointly, S shares its
+        edges, and T and C are restored apart. Unset, the last two axes are YX, a trailing axis of 3 or 4 is
+        S, and a 3-D PSF makes the last three ZYX.
+    spacing : sequence of float, optional
+        The pixel size along each spatial axis.
+    strength : float or "auto"
+        The papers' λ, for an image scaled to [0, 1].
+    boundary : {"open", "mirror"}
+        Whether the scene goes on past the frame, or is reflected there.
+    mask : array, optional
+        True where a pixel holds no data and is to be filled in.
+    abel_axis : float or "auto", optional
+        The column of a symmetry axis, to reconstruct the central slice of a projection.
+    **settings
+        Any other field of `Settings`, such as `quality`, `nonnegative` or `memory_limit`.
+
+    Returns
+    -------
+    Result
+
+    Warns
+    -----
+    RestoreWarning
+        For each of ``result.notes``.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> from napari_restore import metrics, simulate
+    >>> clean = data.camera()[::4, ::4] / 255
+    >>> noisy = simulate.salt_and_pepper(clean, 0.2, seed=0)
+    >>> metrics.isnr(clean, noisy, restore(noisy).image) > 10
+    True
+    """
+    given = {"psf": psf, "axes": axes, "spacing": spacing, "strength": strength, "boundary": boundary}
+    checked = Settings.from_keywords(model=model, abel_axis=abel_axis, **given, **settings)
+    result = run(image, checked, mask)
+    for note in result.notes:
+        warnings.warn(note, RestoreWarning, stacklevel=2)
+    return result
+
+
+def run(image: Any, settings: Settings, mask: Any = None) -> Result:
+    """Restore to the end: lazily for a lazy array, and otherwise in memory."""
+    if is_lazy(image):
+        from .lazy import restore_lazily
+
+        return restore_lazily(image, settings, mask)
+    job = Restoration(image, settings, mask)
+    for _ in job:
+        pass
+    return job.result()

@@ -1,0 +1,35 @@
+"""The solver's array conventions: float32, with the axes (S, Z, Y, X)."""
+
+from collections.abc import Generator
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Shape = tuple[int, int, int]
+
+T = TypeVar("T")
+
+# Compiled kernels take this in place of an optional array, so that one compilation serves both cases.
+ABSENT: Array = np.empty(0, np.float32)
+
+
+def flat(array: Array | None) -> Array:
+    """View a contiguous array as one row, as the kernels take it."""
+    return ABSENT if array is None else array.reshape(-1)
+
+
+def dot(first: NDArray, second: NDArray) -> float:
+    """Return the inner product without BLAS, whose threads would compete with the solver's."""
+    return float(np.einsum("i,i->", first.reshape(-1), second.reshape(-1)))
+
+
+def finish(steps: Generator[object, None, T]) -> T:
+    """Run a stepwise computation to its end and return its value."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value

@@ -1,0 +1,155 @@
+"""From a request to a calibration: the sample, its units, the axis, and the fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..axes import Index
+from ..calibration import Calibration, Geometry, Setup
+from ..noise import Bright, Gaussian, Mixture
+from ..operators.abel import is_horizontal
+from ..priors import Patches
+from ..refinement import Refinement
+from ..request import Request
+from ..reweighting import Reweighting, Steps
+from ..units import Units, find_units
+from .fitting import Fitting
+from .levels import find_levels
+from .report import describe
+from .sampling import Sample, take_sample
+from .screening import Screen, choose_mode_width
+from .survey import Known
+from .symmetry import find_axis, projection_notes
+
+# Noise-free floats still carry rounding, and 8-bit data at least this much of theirs.
+_LEAST_NOISE, _MOST_QUANTISATION = 1e-5, 0.002
+
+
+class Calibrator:
+    """Fits one group of a request, a few steps at a time.
+
+    Attributes
+    ----------
+    sample : Sample
+    run : Reweighting
+        The sample's solve. Where the sample is the whole plane, restoring goes on from it.
+    """
+
+    def __init__(self, request: Request, group: Index) -> None:
+        self._request, self._notes = request, list[str]()
+        settings, model = request.settings, request.model
+        geometry = self._geometry(group)
+        self.sample = take_sample(request, group, geometry.abel_angle)
+        if self.sample.valid is not None and not self.sample.valid.any() and len(request.groups()) == 1:
+            _refuse_if_empty(request, group)
+        units = find_units(self.sample.values, self.sample.valid, keep_zero=geometry.abel_axis is not None)
+        self._setup = Setup(geometry, replace(units, scale=settings.value_range or units.scale), None)
+        screens = model.mixed or not isinstance(model.noise[0][0], Gaussian)
+        working = self._setup.working(self.sample.values, self.sample.valid)
+        measured = working if self.sample.valid is None else working[self.sample.valid]
+        step, levels = find_levels(measured if screens else measured.reshape(-1)[::7])
+        if screens:
+            self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches))
+        plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
+        if plane.screened is not None and (width := choose_mode_width(plane.observed, plane.screened)):
+            self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches, width))
+            plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
+        self._known = _known(request, self._setup.units, step)
+        self._patches = isinstance(model.prior, Patches)
+        model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model
+        self.run = Reweighting(plane, model.prior, None, settings.max_iterations)
+        strength = None if isinstance(settings.strength, str) else settings.strength
+        self._fitting = Fitting(self.run, model, self._known, levels, strength)
+        self._floor = self._choose_floor()
+        if self._floor is not None:
+            self.run.solver.floor = self._floor
+            self.run.use_prior(model.prior)
+
+    def steps(self) -> Steps:
+        """Fit, yielding after every few solver steps."""
+        yield from self._fitting.steps()
+
+    def calibration(self) -> Calibration:
+        """Return what has been fitted so far."""
+        fitting, request, stage = self._fitting, self._request, self.run.stage
+        if request.model.follows_intensity and not self.sample.whole:
+            stage = replace(stage, mixture=_on_guard(stage.mixture))
+        thorough = request.settings.quality == "best"
+        noise = describe(stage.mixture, self.run, fitting.survey, self._setup.units, request.model.multiplies)
+        return Calibration(
+            self._setup,
+            tuple(fitting.path),
+            stage,
+            fitting.prior,
+            Refinement(fitting.survey.correlation, thorough) if self._patches else None,
+            self._floor,
+            replace(noise, estimated_error=fitting.error * self._setup.units.scale),
+            request.model.multiplies,
+            self.run.solver.iterations,
+            not self.run.exhausted,
+            tuple(self._notes),
+        )
+
+    def _sample_setup(self) -> Setup:
+        return self._setup.for_crops() if self.sample.cropped else self._setup
+
+    def _geometry(self, group: Index) -> Geometry:
+        request, settings = self._request, self._request.settings
+        geometry = Geometry(request.psf(group), request.spacing, settings.boundary, request.pixel_size)
+        if settings.abel_axis is None:
+            return geometry
+        planes = request.planes(group)
+        values, valid = request.read(planes[len(planes) // 2])
+        image = np.where(True if valid is None else valid, values, np.nan).mean(axis=(0, 1))
+        axis, angle, spacing = settings.abel_axis, settings.abel_angle, request.spacing[1:]
+        if isinstance(axis, str):
+            axis, angle = find_axis(image, angle, spacing)
+        angle = angle or 0.0
+        length = image.shape[0 if is_horizontal(angle) else 1]
+        if not -0.5 <= axis <= length - 0.5:
+            raise ValueError(f"abel_axis {axis:g} lies outside the image. Give a value from 0 to {length - 1}, or 'auto'.")
+        self._notes += projection_notes(image, axis, angle, spacing)
+        return replace(geometry, abel_axis=axis, abel_angle=angle)
+
+    def _choose_floor(self) -> float | None:
+        """Return the working value of no light, where the result is to stay above it."""
+        wanted, known, curve = self._request.settings.nonnegative, self._known, self._fitting.survey.curve
+        counted = self._request.model.follows_intensity and curve.gain > 0 and self._setup.geometry.abel_axis is None
+        # Counts with a background taken off can be negative on average, and must then stay so.
+        if wanted or (wanted is None and counted and _mostly_above(self.run.plane.start, known.zero, curve.additive)):
+            return known.zero if known.origin is None else max(known.origin, known.zero)
+        return None
+
+
+def _mostly_above(image: np.ndarray, zero: float, variance: float) -> bool:
+    return bool(np.mean(image < zero - 2.5 * variance**0.5) < 0.02)
+
+
+def _refuse_if_empty(request: Request, group: Index) -> None:
+    if request.lazy or not any(valid is None or valid.any() for _, valid in map(request.read, request.planes(group))):
+        raise ValueError(
+            "The image holds no data: every pixel is NaN, infinite or masked. "
+            "Check the image, and that the mask is True only where pixels are missing."
+        )
+
+
+def _known(request: Request, units: Units, step: float) -> Known:
+    settings = request.settings
+    return Known(
+        zero=units.level(0.0),
+        least=max(min(step / 12**0.5, _MOST_QUANTISATION), _LEAST_NOISE),
+        additive=None if settings.noise_sigma is None else (settings.noise_sigma / units.scale) ** 2,
+        gain=None if settings.gain is None else settings.gain / units.scale,
+        multiplicative=None if settings.speckle is None else settings.speckle**2,
+        origin=None if settings.offset is None else units.level(settings.offset),
+        multiplies=request.model.multiplies,
+    )
+
+
+def _on_guard(mixture: Mixture) -> Mixture:
+    """Add a rare law of hot pixels to a mixture with no outliers, since a sample can miss the few there are."""
+    if any(law.outlier and law is not mixture.stuck for law in mixture.laws):
+        return mixture
+    place = len(mixture.laws) - (mixture.stuck is not None)
+    guard = Bright(1e-7, max(30 * mixture.core.variance**0.5, 1.0))
+    return replace(mixture, laws=(*mixture.laws[:place], guard, *mixture.laws[place:]))

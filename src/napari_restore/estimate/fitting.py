@@ -1,0 +1,217 @@
+"""Fitting a model to a sample: EM for the noise, in turn with a search for the strength."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..models import Model
+from ..noise import Curve, Gaussian, Laplace, Mixture
+from ..noise.evidence import Evidence, Level
+from ..reweighting import Reweighting, Stage, Steps
+from .correlation import WHITE
+from .probe import Probe
+from .selection import Limits, choose, first_mixture, fit
+from .strength import held_out_risk, least_strength, pilot_strength, search, stein_risk
+from .survey import Known, Survey, survey
+
+_MOST_ROUNDS = 50
+_MOST_LEVERAGE = 0.9
+# How fast the noise may narrow in one round. Faster than the estimate can follow, it locks good pixels out.
+_SLOWEST_VARIANCE, _SLOWEST_SLOPE = 0.25, 0.7
+
+
+class Fitting:
+    """The fit of a model to one sample.
+
+    Attributes
+    ----------
+    survey : Survey
+        The noise as measured on featureless blocks.
+    path : list of Stage
+        The stages by which EM narrowed the noise down. Other planes follow the same path, since starting
+        at its end would lock out every pixel that the first estimate misses.
+    prior : Prior
+        The model's prior, with whatever it takes from the image fixed.
+    error : float
+        The estimated root-mean-square error of the fit, or NaN.
+    """
+
+    def __init__(
+        self, run: Reweighting, model: Model, known: Known, levels: tuple[Level, ...], strength: float | None
+    ) -> None:
+        self.run, self._model, self._known, self._levels, self._strength = run, model, known, levels, strength
+        self.path: list[Stage] = []
+        self.prior, self.error = model.prior, float("nan")
+        self._probe: Probe | None = None
+        self._mixed, self._sharp = model.mixed, run.plane.sharp
+        plane = run.plane
+        cleaned = plane.observed
+        if plane.screened is not None:
+            cleaned = np.where(plane.screened.suspect, plane.start, cleaned)
+        self.survey = self._measure(cleaned)
+        # Whether the narrowest noise keeps the survey's size, whatever the residual says.
+        self._pinned = known.fixes_level if self._mixed else self._trusts_survey()
+        mixture = self._first_mixture()
+        self._searches_noise = self._mixed or not self._pinned
+        # With no blur, the noise is judged at a strength that suits it, whichever the user wants in the end.
+        piloted = self._sharp and self._mixed
+        first = pilot_strength(mixture, self._sharp) if piloted or strength is None else strength
+        run.reweigh(Stage(mixture, first, detail=self._detail(cleaned, self.survey.mean_variance)))
+
+    def steps(self) -> Steps:
+        """Fit, yielding after every few solver steps."""
+        run = self.run
+        if self._searches_noise:
+            yield from self._refit_noise(reselect={1} if self._sharp else {2, 6}, first=True)
+        elif self._strength is None or self.prior.adapts:
+            for _ in range(2):
+                yield from run.round()
+                run.reweigh(replace(run.stage, detail=self._detail(run.solver.image)))
+        if self._mixed:
+            self._survey_again()
+        if self.prior.adapts:
+            self.prior = self.prior.fixed_on(run.plane.operator, run.solver.image)
+            run.use_prior(self.prior)
+        if self._strength is not None:
+            run.set_strength(self._strength)
+        for _ in range(4 if self._strength is None else 0):
+            before = run.stage.strength
+            yield from self._choose_strength()
+            if self._searches_noise:
+                yield from self._refit_noise(reselect={0})
+            if self._sharp or self._pinned or abs(np.log(run.stage.strength / before)) < 0.5:
+                break
+        self._probe = None
+        mixture = run.stage.mixture
+        if mixture.stuck and mixture.stuck.share * run.plane.observed.size < 0.5:  # Only clipped noise.
+            run.reweigh(replace(run.stage, mixture=replace(mixture, laws=mixture.laws[:-1])))
+
+    def _measure(self, image: Array) -> Survey:
+        plane = self.run.plane
+        unusable = None if plane.valid is None else ~plane.valid
+        for level in self._levels:
+            held = plane.observed == np.float32(level.value)
+            unusable = held if unusable is None else unusable | held
+        return survey(image, unusable, self._known)
+
+    def _trusts_survey(self) -> bool:
+        told = self._known.fixes_level or not self._model.refits
+        return told or self._sharp or self.survey.correlation != WHITE
+
+    def _surveyed(self, core: Gaussian) -> Gaussian:
+        found = self.survey
+        if self._model.follows_intensity or self._model.multiplies:
+            shape = Curve(1.0) if found.curve.constant else found.curve.times(1 / found.variance)
+            return replace(core, scale=found.variance**0.5, shape=shape)
+        return replace(core, scale=found.mean_variance**0.5)
+
+    def _first_mixture(self) -> Mixture:
+        law = self._model.noise[0][0]
+        if not self._mixed and isinstance(law, Gaussian):
+            return Mixture((self._surveyed(law),))
+        evidence = self.run.evidence().thinned()
+        if not self._mixed:
+            typical = float(np.average(np.abs(evidence.error), weights=evidence.count + 1e-9))
+            return Mixture((replace(law, scale=max(typical, self._known.least)),))
+        core = self._surveyed(Gaussian())
+        return first_mixture(self._model, core, self.run.plane, self._levels, evidence, self._limits())
+
+    def _limits(self) -> Limits:
+        least = self._known.least
+        if not self._mixed and self.survey.resolved:  # The residual may show more noise, but hardly less.
+            least = max(least, 0.7 * self.survey.variance**0.5)
+        if self._sharp:
+            return Limits(least, 0.3, self._pinned)
+        slope = self.run.stage.mixture.slope if self.run.solver.iterations and self._mixed else 0.0
+        return Limits(least, max(_SLOWEST_SLOPE * slope, 1e-7), self._pinned)
+
+    def _detail(self, image: Array, noise: float = 0.0) -> float:
+        """Return the difference at which the solver's penalties work best, from the image's mean slope."""
+        if noise:  # Block means show the scene's slope through the noise.
+            image = image[..., : image.shape[2] // 4 * 4, : image.shape[3] // 4 * 4]
+            image = image.reshape(*image.shape[:2], image.shape[2] // 4, 4, image.shape[3] // 4, 4).mean((3, 5)) / 3
+        slope = sum(float(np.abs(np.diff(image, axis=axis)).sum()) for axis in (2, 3)) / max(image.size, 1)
+        return float(np.clip(0.35 * slope**0.5, 0.003, 0.1))
+
+    def _variance(self) -> Array:
+        """Return the variance of each good pixel's noise, as well as it is known."""
+        fitted, core = self.run.solver.fitted, self.run.stage.mixture.core
+        return self.survey.curve(fitted) if self._pinned and not self._mixed else core.variance_at(fitted)
+
+    def _probed(self) -> Probe:
+        self._probe = self._probe or Probe(self.run, self.survey.correlation)
+        self._probe.follow(self._variance())
+        return self._probe
+
+    def _refit_noise(self, reselect: set[int], first: bool = False) -> Steps:
+        """Alternate solver steps and EM until the noise stops changing, choosing anew in some rounds."""
+        run, choosing = self.run, len(self._model.noise) > 1
+        for rounds in range(_MOST_ROUNDS):
+            if first and self._mixed and not self._sharp:
+                self.path.append(run.stage)
+            yield from run.round(None if self._sharp else self._probed().advance)
+            if run.exhausted:
+                return
+            if self._probe is not None and not self._sharp:
+                taken, total = self._probe.covariance(run.trust())
+                run.stage = replace(run.stage, leverage=float(np.clip(taken / total, 0, _MOST_LEVERAGE)))
+            before, evidence, calm = run.stage, run.evidence(), run.solver.change < 6 * run.tolerance()
+            stage = replace(before, mixture=self._fit(evidence.thinned(), choosing and rounds in reselect))
+            if first and self._sharp:
+                stage = replace(stage, strength=pilot_strength(stage.mixture, sharp=True))
+            if first and rounds == 1:
+                stage = replace(stage, detail=self._detail(run.solver.image))
+            run.reweigh(stage, evidence)
+            steady = abs(np.log(stage.mixture.core.variance / before.mixture.core.variance)) < 0.03
+            if steady and (calm or rounds > 12) and (not choosing or rounds >= max(reselect)):
+                return
+
+    def _fit(self, evidence: Evidence, reselect: bool) -> Mixture:
+        """Fit the prediction errors, and take from the narrowest law what is the prediction's own error."""
+        before, limits = self.run.stage, self._limits()
+        if reselect:
+            mixture = choose(self._model.noise, before.mixture, evidence, limits)
+        else:
+            mixture = fit(before.mixture, evidence, limits, 3)
+        if self._pinned or self._sharp:
+            return mixture
+        core, good = mixture.core, mixture.expect(evidence).weights[0] * evidence.count
+        flat = mixture.inflation * core.variance
+        at_edges = mixture.slope * dot(good, evidence.roughness) / max(float(good.sum()), 1e-30)
+        variance = min(flat, (flat + at_edges) * (1 - before.leverage))
+        variance = max(variance, at_edges, limits.least**2, _SLOWEST_VARIANCE * before.mixture.core.variance)
+        core = replace(core, scale=core.scale * (variance / core.variance) ** 0.5)
+        return replace(mixture.with_core(core), inflation=max(flat / variance, 1.0))
+
+    def _survey_again(self) -> None:
+        """Measure the narrowest noise anew, with the pixels that hold other noise drawn from it instead."""
+        run, mixture = self.run, self.run.stage.mixture
+        core, observed = mixture.core, run.plane.observed
+        if not isinstance(core, Gaussian) or core.share < 0.5:
+            self._pinned = self._pinned or self._sharp
+            return
+        if len(mixture.laws) > 1 and self.survey.correlation == WHITE:
+            rng, fitted = np.random.default_rng(0), run.solver.fitted
+            spread = np.sqrt(core.variance_at(fitted) * np.float32(min(mixture.inflation, 1)))
+            drawn = fitted + spread * rng.standard_normal(observed.shape, np.float32)
+            kept = rng.random(observed.shape, np.float32) < run.weights[0]
+            self.survey = self._measure(np.where(kept, observed, drawn))
+        surveyed = self._surveyed(core)
+        self._pinned, self._probe = self._trusts_survey(), None
+        if self._pinned or not (surveyed.shape.constant and core.shape.constant):
+            inflation = mixture.inflation * core.variance / surveyed.variance
+            mixture = replace(mixture.with_core(surveyed), inflation=inflation)
+            strength = pilot_strength(mixture, sharp=True) if self._sharp else run.stage.strength
+            run.reweigh(replace(run.stage, mixture=mixture, strength=strength))
+
+    def _choose_strength(self) -> Steps:
+        run, stage = self.run, self.run.stage
+        if isinstance(stage.mixture.core, Laplace) and not self._mixed:
+            strength, _ = yield from search(held_out_risk(run), stage.strength, 1.5)
+        else:
+            trust, variance = run.trust(), self._variance()
+            least = least_strength(stage.mixture) if self._sharp else 0.0
+            strength, risk = yield from search(stein_risk(run, self._probed(), trust, variance), stage.strength, least=least)
+            self.error = max(risk - float((trust * variance).sum(dtype=float) / trust.sum(dtype=float)), 0.0) ** 0.5
+        run.reweigh(replace(run.stage, strength=float(strength)))

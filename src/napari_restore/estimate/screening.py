@@ -1,0 +1,159 @@
+"""A first look at a plane: which pixels are suspect, which thin things are real, and where to start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array, Mask
+from ..filters import fill, median3, smooth, texture
+from ..noise.evidence import Level
+
+# A line or spot of at least this many like pixels is real; hot pixels and gamma spots are smaller.
+_LEAST_STRUCTURE = 6
+
+
+@dataclass(frozen=True)
+class Screen:
+    """How to screen planes. It is chosen once, so that all tiles are treated alike.
+
+    Attributes
+    ----------
+    step : float
+        The data's quantisation step.
+    levels : tuple of Level
+        The values that pixels may be stuck at.
+    scratches : bool
+        Whether thin shapes drawn in a stuck value are damage. Otherwise they are signal.
+    mode_width : float
+        Where outliers are too dense for a median, the width of the mode filter to start from; otherwise 0.
+    """
+
+    step: float = 0.0
+    levels: tuple[Level, ...] = ()
+    scratches: bool = False
+    mode_width: float = 0.0
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A plane's robust first estimate, with `texture`, `level` and `protected` as in `Evidence`, and its stuck pixels."""
+
+    start: Array
+    texture: Array
+    level: NDArray[np.int8]
+    protected: Mask
+    suspect: Mask
+    dense: bool
+
+
+def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
+    """Screen a plane whose missing pixels have been filled."""
+    level, solid = np.zeros(observed.shape, np.int8), np.zeros(observed.shape, bool)
+    for number, stuck in enumerate(rules.levels, 1):
+        held = observed == np.float32(stuck.value)
+        held = held if valid is None else held & valid
+        level[held] = number
+        solid |= _solid(held, rules.scratches)
+    suspect = (level > 0) & ~solid
+    if solid.mean() > 0.5 and rules.scratches:  # A drawing, whose thin lines are as real as its areas.
+        return screen(observed, valid, Screen(rules.step, rules.levels, False, rules.mode_width))
+    filled = fill(observed, ~suspect if valid is None else valid & ~suspect)
+    # Among the lowest counts of a dim image, a zero is only one count less.
+    suspect &= np.abs(filled - observed) > np.float32(min(2.5 * rules.step, 0.7))
+    filled = np.where(suspect, filled, observed)
+    if rules.mode_width:
+        start, protected = mode_filter(filled, rules.mode_width)[0], solid
+    else:
+        start, protected = despike(filled)
+        protected = protected & ~suspect | solid
+    start = np.where(solid, observed, start)
+    return Screened(start, texture(start), level, protected, suspect, rules.mode_width > 0)
+
+
+def _solid(held: Mask, scratches: bool) -> Mask:
+    """Return the pixels of one value that form shapes too large to be chance: saturated or empty areas."""
+    density = float(held.mean())
+    if density == 0 or density == 1:
+        return held
+    side = max(7 if scratches else 3, int(np.ceil(np.sqrt(np.log(1e-8) / np.log(min(density, 0.9))))))
+    sides = (1, 1, min(side, held.shape[2]), min(side, held.shape[3]))
+    areas = ndimage.grey_opening(held.view(np.uint8), sides).view(bool)
+    rest = held & ~areas
+    if areas.any():  # An area's tips and corners belong to it.
+        areas = ndimage.binary_dilation(areas, np.ones((1, 1, 3, 3), bool), 3, mask=held)
+    if scratches:
+        return areas
+    return areas | _large_groups(rest, np.ones(held.shape, np.float32), float(rest.sum() / (~areas).sum()))
+
+
+def despike(image: Array) -> tuple[Array, Mask]:
+    """Return the 3 × 3 median with lines and spots put back, and where those are."""
+    median = median3(image)
+    excess = image - median
+    size = np.abs(excess)
+    typical = float(np.median(size.reshape(-1)[:: size.size // 20_000 | 1]))
+    standing_out = size > max(6 * typical, 1e-3 * float(np.ptp(median)))
+    real = _large_groups(standing_out, excess)
+    return np.where(real, image, median), real
+
+
+def _large_groups(chosen: Mask, height: Array, density: float | None = None) -> Mask:
+    """Return the chosen pixels that join neighbours of a like height in groups too large to be chance."""
+    found = np.zeros(chosen.shape, bool)
+    places = np.flatnonzero(chosen)
+    if len(places) < _LEAST_STRUCTURE:
+        return found
+    rows, width = chosen.shape[-2:]
+    y, x = places // width % rows, places % width
+    heights, marked = height.reshape(-1), chosen.reshape(-1)
+
+    def links(down: int, right: int) -> tuple[NDArray, NDArray]:
+        first = np.flatnonzero((y + down < rows) & (x + right >= 0) & (x + right < width))
+        first = first[marked[places[first] + down * width + right]]
+        other = places[first] + down * width + right
+        ratio = heights[other] / heights[places[first]]
+        alike = (ratio > 0.55) & (ratio < 1 / 0.55)
+        return first[alike], np.searchsorted(places, other[alike])
+
+    first, second = map(np.concatenate, zip(*(links(*step) for step in ((0, 1), (1, -1), (1, 0), (1, 1))), strict=True))
+    graph = sparse.coo_array((np.ones(len(first), bool), (first, second)), (len(places),) * 2)
+    labels = connected_components(graph, directed=False)[1]
+    if density is None:  # The chance that a pixel is chosen and alike, with heights paired at random.
+        ratio = heights[places] / np.roll(heights[places], len(places) // 2 + 1)
+        density = len(places) / chosen.size * float(np.mean((ratio > 0.55) & (ratio < 1 / 0.55)))
+    # Chance groups get rarer by about this factor with each further pixel.
+    growth = 6.8 * np.e * density * (1 - density) ** 14 if density < 0.07 else 1.0
+    least = max(_LEAST_STRUCTURE, 1 + np.log(1e-3) / np.log(max(growth * 0.75, 1e-9))) if density < 0.07 else np.inf
+    found.reshape(-1)[places] = np.bincount(labels)[labels] >= least
+    return found
+
+
+def mode_filter(image: Array, width: float) -> tuple[Array, float]:
+    """Return each neighbourhood's commonest value, and how well neighbourhoods predict their centres."""
+    bandwidth = np.float32(0.05 * max(float(np.ptp(np.quantile(image, [0.01, 0.99]))), 1e-6))
+    centres = np.arange(*np.quantile(image, [0.001, 0.999]) + np.array([0, bandwidth]), bandwidth)[:64]
+    best, mode, own = (np.zeros(image.shape, np.float32) for _ in range(3))
+    itself = np.float32(1 / (2 * np.pi * width**2))
+    for centre in centres.astype(np.float32):
+        near = np.exp(-0.5 * np.minimum(((image - centre) / bandwidth) ** 2, 50))
+        votes = smooth(near, width)
+        own += near * (votes - itself * near)
+        mode[votes > best] = centre
+        np.maximum(best, votes, out=best)
+    mode = smooth(median3(median3(mode)), width / 2)
+    near = np.exp(-0.5 * np.minimum(((image - mode) / bandwidth) ** 2, 50))
+    refined = smooth(near * image, width / 1.5) / (smooth(near, width / 1.5) + np.float32(1e-12))
+    return refined, float(np.log(np.maximum(own / (1 - itself), 0) + 0.1).mean())
+
+
+def choose_mode_width(observed: Array, screened: Screened) -> float:
+    """Return the `mode_width` that suits a sample, given its screening with none."""
+    usable = ~screened.suspect
+    astray = np.abs(observed - screened.start)[usable] > 0.15 * np.ptp(screened.start)
+    if not usable.any() or astray.mean() < 0.25 or min(observed.shape[-2:]) < 16:
+        return 0.0
+    filled = np.where(usable, observed, screened.start)
+    return max((1.3, 2.0, 3.2), key=lambda width: mode_filter(filled, width)[1])

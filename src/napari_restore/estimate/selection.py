@@ -1,0 +1,113 @@
+"""Fitting mixtures to the evidence by EM, and choosing among them by penalised likelihood."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..models import Family, Model
+from ..noise import Gaussian, Mixture, Stuck
+from ..noise.evidence import Evidence, Level
+from ..reweighting import Plane
+
+# A prediction's errors have longer tails than the noise, which a further dense law could feign.
+# So it has to earn this much log-likelihood for each pixel.
+_WORTH_A_LAW = 0.012
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The bounds of an EM fit; see `Mixture.refit`."""
+
+    least: float
+    least_slope: float
+    fixed_core: bool = False
+
+
+def fit(mixture: Mixture, evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
+    """Run EM until the shares and scales stop moving, or for a number of rounds."""
+    for _ in range(rounds):
+        before, mixture = mixture, mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core)
+        if np.allclose(_numbers(before), _numbers(mixture), rtol=4e-3, atol=1e-7):
+            break
+    return mixture
+
+
+def _numbers(mixture: Mixture) -> list[float]:
+    return [mixture.inflation, *(law.scale for law in mixture.laws), mixture.core.share]
+
+
+def started(family: Family, like: Mixture, evidence: Evidence) -> Mixture:
+    """Start a family's laws from another mixture's core, spreading the others up to the largest errors."""
+    free = evidence.level == 0
+    sizes = np.abs(evidence.error[free]) if free.any() else np.zeros(1)
+    counts = evidence.count[free] + 1e-9 if free.any() else np.ones(1)
+    narrow = (like.core.variance * like.inflation) ** 0.5
+    far = sizes > 3 * narrow
+    wide = max(float(np.sqrt(np.average(sizes[far] ** 2, weights=counts[far]))) if far.any() else 0, 4 * narrow)
+    others = float(np.clip(2 * np.average(far, weights=counts), 1e-3, 0.7)) if len(family) > 1 else 0.0
+    rest = 1 - (like.stuck.share if like.stuck else 0)
+    core = replace(family[0], share=rest * (1 - others), scale=1.0)
+    core = replace(core, scale=(like.core.variance / core.variance) ** 0.5)
+    if isinstance(core, Gaussian) and isinstance(like.core, Gaussian):
+        core = replace(core, shape=like.core.shape)
+    scales = np.geomspace(narrow, wide, len(family))[1:]
+    laws = [
+        replace(law, share=rest * others / len(scales), scale=wide if law.outlier else float(scale))
+        for law, scale in zip(family[1:], scales, strict=True)
+    ]
+    return replace(like, laws=(core, *laws, *([like.stuck] if like.stuck else [])))
+
+
+def first_mixture(
+    model: Model, core: Gaussian, plane: Plane, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
+) -> Mixture:
+    """Return the best of a model's families, with no start but the data and the surveyed noise."""
+    like = Mixture((core, *_stuck(plane, levels)), absorbs_stuck=not model.follows_intensity)
+    sizes = np.abs(evidence.error[evidence.level == 0])
+    starts = []
+    # The good pixels may be most of them or a small part, and EM would not find one case from the other.
+    for quantile in (0.3, 0.05) if plane.screened is not None and plane.screened.dense else (0.3,):
+        scale = max(float(np.quantile(sizes, quantile)) / 0.385 if sizes.size else 0.0, limits.least)
+        if limits.fixed_core:
+            guess = replace(like, inflation=(scale / core.scale) ** 2)
+        else:
+            guess = like.with_core(replace(core, scale=scale))
+        starts += [started(family, guess, evidence) for family in model.noise]
+    return best(starts, evidence, limits, rounds=15)
+
+
+def _stuck(plane: Plane, levels: tuple[Level, ...]) -> list[Stuck]:
+    """Start the stuck law from the places where noise clipped at a level cannot be the cause."""
+    screened = plane.screened
+    if screened is None or not levels or screened.suspect.all():
+        return []
+    spread = 6 * float(np.median(np.abs(plane.observed - plane.start)[~screened.suspect]))
+    shares = []
+    for number, level in enumerate(levels, 1):
+        far = np.abs(plane.start - np.float32(level.value)) > spread
+        held = screened.suspect & (screened.level == number)
+        shares.append(float((held & far).sum() + 0.5) / float(far.sum() + 100))
+    return [Stuck(min(sum(shares), 0.98), 0.5, levels, tuple(share / sum(shares) for share in shares))]
+
+
+def choose(families: tuple[Family, ...], current: Mixture, evidence: Evidence, limits: Limits) -> Mixture:
+    """Return the best of the families, each started from the current mixture."""
+    kinds = [type(law) for law in current.laws if not isinstance(law, Stuck)]
+    starts = [
+        current if kinds == [type(law) for law in family] else started(family, current, evidence)
+        for family in families
+    ]
+    return best(starts, evidence, limits, rounds=8)
+
+
+def best(starts: list[Mixture], evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
+    """Fit each mixture, and return the one that explains the evidence best for its size."""
+    pixels = max(float(evidence.count.sum()), 2.0)
+
+    def score(mixture: Mixture) -> float:
+        dense = sum(not law.outlier for law in mixture.laws) + (not isinstance(mixture.core, Gaussian)) / 4
+        parameters = sum(law.parameters for law in mixture.laws)
+        return mixture.log_likelihood(evidence) - pixels * _WORTH_A_LAW * dense - 2 * np.log(pixels) * parameters
+
+    fitted = [fit(start, evidence, limits, rounds) for start in starts]
+    return max(fitted, key=score)

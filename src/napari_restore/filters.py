@@ -1,0 +1,84 @@
+"""Small filters over the last two axes, each plane on its own."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from .arrays import Array, Mask
+
+
+def _padded(image: NDArray, width: int = 1) -> NDArray:
+    # Reflecting about the border pixel keeps it from being its own neighbour.
+    return np.pad(image, [(0, 0)] * (image.ndim - 2) + [(width, width)] * 2, "reflect")
+
+
+def _middle(a: NDArray, b: NDArray, c: NDArray) -> NDArray:
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+
+def median3(image: Array) -> Array:
+    """Return the 3 × 3 median, by a sorting network that is many times faster than SciPy's filter."""
+    padded = _padded(image)
+    a, b, c = padded[..., :-2, :], padded[..., 1:-1, :], padded[..., 2:, :]
+    low, middle, high = np.minimum(np.minimum(a, b), c), _middle(a, b, c), np.maximum(np.maximum(a, b), c)
+    return _middle(
+        np.maximum(np.maximum(low[..., :-2], low[..., 1:-1]), low[..., 2:]),
+        _middle(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
+        np.minimum(np.minimum(high[..., :-2], high[..., 1:-1]), high[..., 2:]),
+    )
+
+
+def _sum_of_four(padded: Array) -> Array:
+    return padded[..., :-2, 1:-1] + padded[..., 2:, 1:-1] + padded[..., 1:-1, :-2] + padded[..., 1:-1, 2:]
+
+
+def neighbour_mean(image: Array) -> Array:
+    """Return the mean of each pixel's four neighbours."""
+    return _sum_of_four(_padded(image)) / 4
+
+
+def roughness(image: Array) -> Array:
+    """Return the mean squared difference over the twelve links around a pixel that do not touch it."""
+    padded = _padded(image)
+    down, right = np.diff(padded[..., 1:-1], axis=-2) ** 2, np.diff(padded[..., 1:-1, :], axis=-1) ** 2
+    touching = down[..., :-1, :] + down[..., 1:, :] + right[..., :-1] + right[..., 1:]
+    return np.maximum(_sum_of_four(_padded(touching)) - touching, 0) / 12
+
+
+def texture(image: Array) -> Array:
+    """Return the roughness averaged over 7 × 7 pixels."""
+    return np.maximum(ndimage.uniform_filter(roughness(image), 7, axes=(-2, -1)), 0)
+
+
+def smooth(image: NDArray, width: float) -> Array:
+    """Return a Gaussian blur."""
+    return ndimage.gaussian_filter(image, width, output=np.float32, truncate=3, axes=(-2, -1))
+
+
+def fill(image: Array, known: Mask) -> Array:
+    """Replace the pixels that are not known by a mean of the nearest that are, at whatever distance."""
+    if known.all():
+        return image
+    guess = _spread(np.where(known, image, 0), known.astype(np.float32))
+    return np.where(known, image, guess)
+
+
+def _spread(sums: Array, counts: Array) -> Array:
+    height, width = sums.shape[-2:]
+    if height * width == 1:
+        overall = sums.sum() / max(counts.sum(), np.float32(1e-30))
+        return np.where(counts > 0, sums / np.maximum(counts, np.float32(1e-30)), overall)
+    coarse = _spread(_halved(sums), _halved(counts)).repeat(2, -2).repeat(2, -1)[..., :height, :width]
+    doubt = np.float32(0.01)  # The coarser level counts only where this one has next to nothing.
+    return (smooth(sums, 0.7) + doubt * smooth(coarse, 1)) / (smooth(counts, 0.7) + doubt)
+
+
+def _halved(image: Array) -> Array:
+    even = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(0, n % 2) for n in image.shape[-2:]])
+    return even[..., ::2, ::2] + even[..., 1::2, ::2] + even[..., ::2, 1::2] + even[..., 1::2, 1::2]
+
+
+def isolated_spikes(image: Array, height: float) -> Mask:
+    """Return the pixels that stand more than `height` from their median, with most neighbours unmoved."""
+    excess = np.abs(image - median3(image))
+    return (excess > height) & (neighbour_mean(excess) < 0.3 * excess)

@@ -1,0 +1,78 @@
+"""What the noise is judged on: each pixel beside what the other pixels predict for it."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array, Mask
+
+
+class Level(NamedTuple):
+    """A value that many pixels hold exactly, and the interval of values that a detector would record as it."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Flat arrays with an entry for each pixel.
+
+    Attributes
+    ----------
+    observed, predicted : array
+        The pixel, and its value according to the others. The solver's own residual would not do: a fit
+        follows the pixels that it trusts, so their noise looks ever smaller and the variance collapses.
+    roughness : array
+        The squared slope around the pixel. The prediction is less sure where it is large.
+    texture : array
+        The same over a wider area. Specks are more often real where it is large.
+    count : array
+        How many pixels the entry stands for; 0 where there are no data.
+    level : array of int8
+        The number of the stuck level that the pixel holds, counted from 1; otherwise 0.
+    protected : array of bool
+        Whether the pixel belongs to a line or spot that is known to be real.
+    """
+
+    observed: Array
+    predicted: Array
+    roughness: Array
+    texture: Array
+    count: Array
+    level: NDArray[np.int8]
+    protected: Mask
+
+    @cached_property
+    def error(self) -> Array:
+        """``observed − predicted``."""
+        return self.observed - self.predicted
+
+    @cached_property
+    def on_levels(self) -> NDArray[np.intp]:
+        """The entries that hold a stuck level."""
+        return np.flatnonzero(self.level != 0)
+
+    def take(self, entries: NDArray | slice) -> "Evidence":
+        """Return some of the entries."""
+        return Evidence(*(getattr(self, field.name)[entries] for field in fields(self)))
+
+    def thinned(self, size: int = 16_000) -> "Evidence":
+        """Return fewer entries with the same statistics, keeping all the rare large errors."""
+        usable = (self.count > 0) & ~self.protected
+        stride = len(self.count) // size | 1
+        if stride == 1 or usable.sum() < size:
+            return self.take(np.flatnonzero(usable if usable.any() else self.count >= 0))
+        magnitude = np.abs(self.error) * usable
+        rare = magnitude > np.quantile(magnitude[::stride], 1 - size / 8 / len(self.count))
+        common = np.flatnonzero(usable & ~rare)
+        # The golden-ratio sequence cannot fall in step with the image's columns, as a stride could.
+        picked = common[(np.arange(size) * 0.6180339887498949 % 1 * len(common)).astype(int)]
+        sample = self.take(np.concatenate([picked, np.flatnonzero(rare)]))
+        count = sample.count.copy()
+        count[:size] *= len(common) / size
+        return replace(sample, count=count)

@@ -1,0 +1,193 @@
+"""A mixture of noise laws: its E-step, its M-step, and the data term that its weights give."""
+
+from dataclasses import dataclass, replace
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, dot
+from ..fidelity import Fidelity
+from .evidence import Evidence
+from .law import Doubt, Law
+from .outliers import Stuck
+
+# Each further component is at least this much wider than the first, or the two could swap or collapse.
+_SEPARATION = 1.5
+_LEAST_SHARE = 1e-7
+# In textured areas this share of predictions fails by this many times the usual variance. Without that tail,
+# real specks and corners would pass for outliers.
+_SURPRISE_SHARE, _SURPRISE_SIZE = 0.05, 25
+
+
+class Expectation(NamedTuple):
+    """The outcome of an E-step.
+
+    Attributes
+    ----------
+    weights : array
+        The probability of each shown law at each pixel.
+    firmness : array or float
+        A factor for the narrowest law's pull. Where that law is much narrower than the prediction is sure,
+        even a small weight would pin the image to the pixel; with this, the image moves by that weight.
+    """
+
+    weights: Array
+    firmness: Array | float = 1.0
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Noise laws, narrowest first.
+
+    Attributes
+    ----------
+    laws : tuple of Law
+        The components. A `Stuck` one comes last.
+    inflation : float
+        The variance of a good pixel's prediction error on flat ground, over that of its noise.
+    slope : float
+        The variance that each unit of roughness adds to the prediction error.
+    absorbs_stuck : bool
+        Whether stuck pixels count as the widest other law's, as in the papers, which have no law for them.
+    """
+
+    laws: tuple[Law, ...]
+    inflation: float = 1.0
+    slope: float = 0.3
+    absorbs_stuck: bool = False
+
+    @property
+    def core(self) -> Law:
+        """The narrowest law."""
+        return self.laws[0]
+
+    @property
+    def stuck(self) -> Stuck | None:
+        """The law of stuck pixels, if there is one."""
+        return self.laws[-1] if isinstance(self.laws[-1], Stuck) else None
+
+    @property
+    def shown(self) -> tuple[Law, ...]:
+        """The laws that `weights` has a row for."""
+        if not (self.absorbs_stuck and self.stuck):
+            return self.laws
+        *others, widest, stuck = self.laws
+        return (*others, replace(widest, share=widest.share + stuck.share))
+
+    @property
+    def fixed(self) -> bool:
+        """Whether every pixel has the same weight, so that there is no E-step."""
+        return len(self.laws) == 1 and self.core.variance_at(np.zeros(2, np.float32)).ndim == 0
+
+    def with_core(self, core: Law) -> "Mixture":
+        """Return the mixture with another narrowest law."""
+        return replace(self, laws=(core, *self.laws[1:]))
+
+    def _doubts(self, evidence: Evidence) -> list[Doubt]:
+        """Return the doubt for each law, and last that for the narrowest where the prediction fails badly."""
+        extra = np.float32(self.slope) * evidence.roughness
+        surprise = Doubt(self.inflation, extra + np.float32(_SURPRISE_SIZE * self.slope) * evidence.texture)
+        return [Doubt(self.inflation, extra), *[Doubt(1.0, extra)] * (len(self.laws) - 1), surprise]
+
+    def _joint(self, evidence: Evidence) -> Array:
+        """Return share × likelihood at each pixel, in rows that match `_doubts`."""
+        laws = [*self.laws, self.core]
+        shares = np.float32([law.share for law in laws])
+        shares[[0, -1]] *= 1 - _SURPRISE_SHARE, _SURPRISE_SHARE
+        joint = np.empty((len(laws), len(evidence.observed)), np.float32)
+        for row, law, share, doubt in zip(joint, laws, shares, self._doubts(evidence), strict=True):
+            np.multiply(law.density(evidence, doubt), share, out=row)
+        if self.stuck and len(evidence.on_levels):
+            held = evidence.take(evidence.on_levels)
+            _, low, high = np.float32(self.stuck.levels).T[:, held.level - 1]
+            for row, law, share, doubt in zip(joint, laws, shares, self._doubts(held), strict=True):
+                row[evidence.on_levels] = share * law.mass(held, doubt, low, high)
+        # A value that no law explains goes to the widest.
+        joint[len(self.laws) - (2 if self.stuck else 1)] += np.float32(1e-20)
+        return joint
+
+    def _merged(self, weights: Array) -> Array:
+        if not (self.absorbs_stuck and self.stuck):
+            return weights
+        weights[-2] += weights[-1]
+        return weights[:-1]
+
+    def expect(self, evidence: Evidence, sharp: bool = False) -> Expectation:
+        """Take the E-step, for pixels judged by their neighbours (`sharp`) or by a fit through a blur."""
+        weights = self._joint(evidence)
+        weights /= weights.sum(axis=0)
+        if evidence.protected.any():
+            weights[:, evidence.protected] = np.eye(len(weights), 1, dtype=np.float32)
+        weights[0] += weights[-1]
+        usual, *_, surprise = self._doubts(evidence)
+        unsure = usual.extra + weights[-1] / (weights[0] + np.float32(1e-20)) * (surprise.extra - usual.extra)
+        own = self.core.variance_at(evidence.predicted)
+        unsure = unsure / own + np.float32(max(self.inflation - 1, 0))
+        # With no blur, a fit cannot follow a pixel halfway, so only the unlikely ones are let go. Under a
+        # blur, an outlier taken for good rings far around, so all are held as loosely as they are doubted.
+        caution, least = (10, 0) if sharp else (1, (1 - self.core.share) / 2)
+        firmness = 1 / (1 + np.maximum(1 - caution * weights[0], least) * unsure)
+        firmness[evidence.on_levels] *= np.clip(4 * weights[0, evidence.on_levels] - 2.5, 0, 1)
+        return Expectation(self._merged(weights[:-1]), firmness)
+
+    def log_likelihood(self, evidence: Evidence) -> float:
+        """Return the log-likelihood of the evidence."""
+        return dot(np.log(self._joint(evidence).sum(axis=0)).astype(float), evidence.count)
+
+    def refit(self, evidence: Evidence, least: float, least_slope: float, fixed_core: bool) -> "Mixture":
+        """Take one E-step and one M-step.
+
+        Parameters
+        ----------
+        evidence : Evidence
+            What to fit.
+        least : float
+            The smallest standard deviation that the narrowest law may have.
+        least_slope : float
+            The smallest `slope`.
+        fixed_core : bool
+            Whether the narrowest law's scale is known, so that `inflation` is fitted in its place.
+        """
+        weights = self._joint(evidence)
+        weights *= evidence.count / weights.sum(axis=0)
+        totals = weights.sum(axis=1, dtype=float)
+        totals[0] += totals[-1]
+        weights, totals = weights[:-1], totals[:-1]
+        shares = np.maximum(totals / max(totals.sum(), 1e-30), _LEAST_SHARE)
+        # A clipped value is no measure of the noise that was added to it.
+        weights[:-1, evidence.on_levels] = 0
+        self._merged(weights)
+        doubts, laws, inflation = self._doubts(evidence)[:-1], [], self.inflation
+        for law, doubt, row, share in zip(self.laws, doubts, weights, shares / shares.sum(), strict=True):
+            bound = _SEPARATION * (laws[0].variance * max(inflation, 1)) ** 0.5 if laws else least
+            fitted = law.refit(evidence, doubt, row, bound) if row.sum() > 1e-3 else law
+            if fixed_core and not laws:
+                inflation, fitted = float(np.clip(inflation * fitted.variance / law.variance, 0.02, 1e6)), law
+            laws.append(replace(fitted, share=float(share)))
+        spread = doubts[0].widen(self.core.variance_at(evidence.predicted))
+        trust = weights[0] * evidence.roughness / spread
+        ratio = dot(trust, evidence.error**2 / spread) / max(float(trust.sum()), 1e-30)
+        slope = float(np.clip(self.slope * ratio, least_slope, 1.0))
+        rest = sorted(laws[1:], key=lambda law: (isinstance(law, Stuck), law.outlier, law.variance))
+        return replace(self, laws=(laws[0], *rest), inflation=inflation, slope=slope)
+
+    def fidelity(self, observed: Array, predicted: Array, expected: Expectation, valid: Array | None) -> Fidelity:
+        """Return the data term for fixed weights."""
+        quadratic, linear, shift = np.zeros(observed.shape, np.float32), None, None
+        for number, (law, weight) in enumerate(zip(self.shown, expected.weights, strict=True)):
+            cost = law.cost(predicted)
+            if number == 0:
+                weight = weight * np.asarray(expected.firmness, np.float32) ** (0.5 if cost.linear else 1)
+            weight = weight.reshape(observed.shape)
+            if np.any(cost.quadratic):
+                quadratic += weight * np.asarray(cost.quadratic, np.float32)
+            if cost.linear:
+                linear = weight * np.float32(cost.linear) + (0 if linear is None else linear)
+            if cost.mean:
+                shift = weight * np.float32(cost.quadratic * cost.mean) + (0 if shift is None else shift)
+        centre = observed if shift is None else observed - shift / np.maximum(quadratic, np.float32(1e-30))
+        if valid is not None:
+            quadratic *= valid
+            linear = None if linear is None else linear * valid
+        return Fidelity(centre, quadratic, linear, 1 / self.core.variance)

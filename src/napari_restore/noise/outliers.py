@@ -1,0 +1,74 @@
+"""Laws of pixels that say nothing about the image, and so have no pull on it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array, dot
+from .evidence import Evidence, Level
+from .law import Doubt, Law
+
+
+@dataclass(frozen=True)
+class Uniform(Law):
+    """Impulses that replace a pixel by any value in a range of width √12 · `scale`."""
+
+    kind = "uniform"
+    name = "impulses"
+    parameters = 1
+    outlier = True
+
+    def density(self, evidence: Evidence, doubt: Doubt) -> Array:
+        return np.full_like(evidence.observed, 1 / (12**0.5 * self.scale))
+
+    def refit(self, evidence: Evidence, doubt: Doubt, weights: Array, least: float) -> Self:
+        width = float(np.ptp(evidence.observed))
+        return replace(self, scale=max(width / 12**0.5, least))
+
+
+@dataclass(frozen=True)
+class Bright(Law):
+    """Hot pixels, gamma spots and cosmic rays: added charge, with the mean `scale` and an exponential law."""
+
+    kind = "bright"
+    name = "hot pixels"
+    outlier = True
+
+    def density(self, evidence: Evidence, doubt: Doubt) -> Array:
+        height = np.clip(evidence.error / np.float32(self.scale), 0, 25)
+        return (evidence.error > 0) * np.exp(-height) / np.float32(self.scale)
+
+    def refit(self, evidence: Evidence, doubt: Doubt, weights: Array, least: float) -> Self:
+        # Lower spots could not be told from the skew of shot noise, and removing that would darken the image.
+        return replace(self, scale=max(dot(weights, evidence.error) / float(weights.sum()), 4 * least))
+
+
+@dataclass(frozen=True)
+class Stuck(Law):
+    """Pixels that hold one of a few exact values: dead, saturated, salt and pepper, or drawn over.
+
+    Attributes
+    ----------
+    levels : tuple of Level
+        The values.
+    split : tuple of float
+        The fraction of the stuck pixels at each.
+    """
+
+    levels: tuple[Level, ...] = ()
+    split: tuple[float, ...] = ()
+    kind = "stuck"
+    name = "stuck or saturated pixels"
+    outlier = True
+
+    def density(self, evidence: Evidence, doubt: Doubt) -> Array:
+        return np.zeros_like(evidence.observed)
+
+    def mass(self, evidence: Evidence, doubt: Doubt, low: Array, high: Array) -> NDArray:
+        return np.float32([0, *self.split])[evidence.level]
+
+    def refit(self, evidence: Evidence, doubt: Doubt, weights: Array, least: float) -> Self:
+        totals = np.bincount(evidence.level, weights, len(self.levels) + 1)[1:] + 1e-6
+        return replace(self, split=tuple(map(float, totals / totals.sum())))

@@ -1,0 +1,165 @@
+"""The projection of an object that is symmetric about an axis, with the detector's blur."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg, ndimage, sparse
+
+from ..arrays import Array, Shape
+from ..splitting import Symbol
+from .base import Operator, Spacing, frequencies
+
+
+def axis_coordinates(
+    shape: tuple[int, int], axis: float, angle: float, spacing: tuple[float, float] = (1.0, 1.0)
+) -> tuple[NDArray, NDArray]:
+    """Return each pixel's position along a symmetry axis and across it, in the units of `spacing`.
+
+    `axis` is the column at the middle row or, for an axis nearer horizontal, the row at the middle column.
+    `angle` is in degrees from vertical, positive where the column grows with the row.
+    """
+    middle = (shape[0] - 1) / 2, (shape[1] - 1) / 2
+    origin = (axis, middle[1]) if is_horizontal(angle) else (middle[0], axis)
+    y, x = ((grid - at) * size for grid, at, size in zip(np.indices(shape), origin, spacing, strict=True))
+    cos, sin = np.round([np.cos(np.radians(angle)), np.sin(np.radians(angle))], 12)
+    return y * cos + x * sin, x * cos - y * sin
+
+
+def is_horizontal(angle: float) -> bool:
+    """Tell whether an axis is nearer horizontal than vertical."""
+    return 45 < abs(angle) < 135
+
+
+class _Inverse(NamedTuple):
+    vectors: Array
+    scales: Array
+    symbol: Array
+
+
+class Abel(Operator):
+    """H u (x) = 2 ∫ u(r) r / √(r² − x²) dr from |x| outwards, on each line across the axis.
+
+    The domain is the half-plane of height and radius. Every pixel is a measurement of its own: the two
+    halves are not averaged and a tilted image is not resampled, since either would spread its outliers.
+
+    Parameters
+    ----------
+    frame, spacing : tuple
+        See `Operator`.
+    axis, angle : float
+        See `axis_coordinates`.
+    psf : array, optional
+        The detector's 2-D blur, summing to 1.
+
+    Attributes
+    ----------
+    length : float
+        The unit of length that H uses, in the units of `spacing`. It keeps densities near the data's size.
+    """
+
+    own_share = 0.0  # The opposite half measures the same thing again.
+
+    def __init__(
+        self,
+        frame: Shape,
+        spacing: Spacing = (1.0, 1.0, 1.0),
+        axis: float = 0.0,
+        angle: float = 0.0,
+        psf: NDArray | None = None,
+    ) -> None:
+        step, pitch = spacing[:0:-1] if is_horizontal(angle) else spacing[1:]
+        super().__init__(frame, (np.inf, step, pitch))
+        self._psf = None if psf is None else np.pad(psf, [(0, 1 - n % 2) for n in psf.shape[-2:]])
+        self._rim = (0, 0) if self._psf is None else (self._psf.shape[0] // 2, self._psf.shape[1] // 2)
+        wide = frame[1] + 2 * self._rim[0], frame[2] + 2 * self._rim[1]
+        along, across = axis_coordinates(wide, axis + self._rim[not is_horizontal(angle)], angle, spacing[1:])
+        along, across = (along - along.min()) / step, across / pitch
+        columns = across.min() + np.arange(np.ceil(np.ptp(across) - 1e-6) + 1)
+        # Radii that fall on the pixels need no interpolation: whole ones, or halves about a boundary.
+        first = 0.5 if angle % 90 == 0 and abs(axis % 1 - 0.5) < 0.25 else 0.0
+        radii = first + np.arange(np.ceil(np.abs(columns).max() - first) + 2)
+        self.shape = (1, int(np.ceil(along.max() - 1e-6)) + 1, len(radii))
+        self.interior = (slice(None),) * 4
+        self.length = len(radii) * pitch
+        self._matrix = (_chords(columns, radii) / len(radii)).astype(np.float32)
+        # A ring's data grow with its radius. Left even, the prior would wipe out detail near the axis.
+        self.prior_weight = np.broadcast_to(np.sqrt(2 * (radii + 1) / len(radii)), self.shape).astype(np.float32, order="C")
+        self._wide, self._lines = wide, (self.shape[1], len(columns))
+        self._to_pixels = None if angle == 0 else _sampler(along, across - columns[0], self._lines)
+        inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rim, frame[1:], strict=True))
+        self._to_slice = _sampler(along[inner], np.maximum(np.abs(across[inner]) - first, 0), self.shape[1:])
+        self._cosines = fft.dct(np.eye(len(radii)), axis=0, norm="ortho")
+        in_cosines = self._matrix @ self._cosines.T
+        # Interpolation can lengthen a vector a little, and the bound on HᵀH has to cover that.
+        self._gram = in_cosines.T @ in_cosines * (1.0 if angle % 90 == 0 else 1.2)
+
+    def forward(self, image: Array) -> Array:
+        lines = image @ self._matrix.T
+        if self._to_pixels is not None:
+            lines = _resample(self._to_pixels, lines, self._wide)
+        return lines if self._psf is None else _convolve(lines, self._psf, "valid")
+
+    def adjoint(self, data: Array) -> Array:
+        lines = data if self._psf is None else _convolve(data, self._psf[::-1, ::-1], "full")
+        if self._to_pixels is not None:
+            lines = _resample(self._to_pixels.T, lines, self._lines)
+        return lines @ self._matrix
+
+    def invert(self, symbol: Symbol) -> _Inverse:
+        """Diagonalise a bound on HᵀH + Q that is a sum of a radial and an axial part."""
+        exact = np.broadcast_to(symbol(frequencies(self.shape, periodic=False)), self.shape)[0].astype(float)
+        radial, axial = exact[0] - exact[0, 0], exact[:, 0] - exact[0, 0]
+        separable = np.add.outer(axial, radial)
+        excess = np.max((exact - exact[0, 0]) / np.maximum(separable, 1e-30), initial=1.0)
+        values, vectors = linalg.eigh(self._gram + np.diag(excess * radial))
+        scales = 1 / (np.add.outer(excess * axial, np.maximum(values, 0)) + exact[0, 0])
+        return _Inverse(*(part.astype(np.float32) for part in (vectors, scales, exact)))
+
+    def solve(self, inverse: _Inverse, target: Array, pull: Array, previous: Array) -> None:
+        """Step towards the solution under the bound, which is exact for TV with no blur and no tilt."""
+        target -= self.forward(previous)
+        pull += self.adjoint(target)
+        spectrum = fft.dctn(pull, axes=(2, 3), norm="ortho", overwrite_x=True)
+        spectrum -= inverse.symbol * fft.dctn(previous, axes=(2, 3), norm="ortho")
+        spectrum = (spectrum @ inverse.vectors * inverse.scales) @ inverse.vectors.T
+        np.add(previous, fft.idctn(spectrum, axes=(2, 3), norm="ortho", overwrite_x=True), out=pull)
+        target[...] = self.forward(pull)
+
+    def embed(self, data: Array) -> Array:
+        smooth = ndimage.gaussian_filter(data, (0, 0, 1, 1))
+        image, pull = np.zeros((2, len(data), *self.shape), np.float32)
+        self.solve(self.invert(lambda f: 1e-3 * (f[1] ** 2 + f[2] ** 2)), smooth, pull, image)
+        return pull
+
+    def crop(self, image: Array) -> Array:
+        return _resample(self._to_slice, image, self.frame[1:])
+
+
+def _chords(columns: NDArray, radii: NDArray) -> NDArray:
+    """Return the projection, at each column, of a unit density in the shell about each radius."""
+    inside = 2 * np.sqrt(np.maximum((radii + 0.5) ** 2 - columns[:, None] ** 2, 0))
+    return np.diff(inside, axis=1, prepend=0)
+
+
+def _sampler(rows: NDArray, columns: NDArray, shape: tuple[int, ...]) -> sparse.csr_array:
+    """Return the matrix that reads an array at given points by bilinear interpolation."""
+    places, weights = [], []
+    top, left = np.floor(rows.ravel() + 1e-6), np.floor(columns.ravel() + 1e-6)
+    for row, column in ((top, left), (top, left + 1), (top + 1, left), (top + 1, left + 1)):
+        weights.append((1 - np.abs(rows.ravel() - row)) * (1 - np.abs(columns.ravel() - column)))
+        places.append(np.ravel_multi_index((row.astype(int), column.astype(int)), shape, mode="clip"))
+    layout = np.stack(weights, 1).ravel(), np.stack(places, 1).ravel(), 4 * np.arange(rows.size + 1)
+    matrix = sparse.csr_array(layout, (rows.size, shape[0] * shape[1]), np.float32)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _resample(matrix: sparse.csr_array, array: Array, shape: tuple[int, ...]) -> Array:
+    return np.stack([matrix @ colour.ravel() for colour in array]).reshape(len(array), 1, *shape)
+
+
+def _convolve(array: Array, psf: NDArray, mode: str) -> Array:
+    from scipy.signal import fftconvolve  # Slow to import, and only a blurred projection needs it.
+
+    return fftconvolve(array, psf[None, None].astype(np.float32), mode, axes=(2, 3))

@@ -1,0 +1,77 @@
+"""Blur by a point-spread function: choosing the basis and the margin."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Shape
+from .base import Operator, Spacing, good_size
+from .cosine import CosineConvolution
+from .fourier import FourierConvolution
+from .identity import Identity
+
+
+def convolution(
+    psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0), boundary: str = "open"
+) -> Operator:
+    """Return the fastest exact operator for a blur.
+
+    Parameters
+    ----------
+    psf : array, 2-D or 3-D
+        The kernel, centred at ``shape // 2`` and summing to 1.
+    frame, spacing : tuple
+        See `Operator`.
+    boundary : {"open", "mirror"}
+        Whether the scene past the frame is unknown, or the frame's reflection.
+
+    Returns
+    -------
+    Operator
+    """
+    kernel = _centred(np.asarray(psf, float), frame, boundary)
+    if kernel.size == 1:
+        return Identity(frame, spacing)
+    reach = [n // 2 for n in kernel.shape]
+    even = all(np.allclose(kernel, np.flip(kernel, axis), 0, 1e-6 * kernel.max()) for axis in range(3))
+    if boundary == "mirror":
+        if even and all(_quick(n) for n in frame[0 if np.isfinite(spacing[0]) else 1 :]):
+            return CosineConvolution(kernel, frame, spacing, frame)
+        margins = [2 * r for r in reach]
+    else:
+        # A margin as wide as the frame would multiply the work for light that can hardly be placed.
+        # The two sides then share one, which still keeps the frame from wrapping onto itself.
+        margins = [min(2 * r + 2 * (r > 0), max(r, 32, n // 2)) for r, n in zip(reach, frame, strict=True)]
+    independent = [not np.isfinite(size) for size in spacing]
+    sides = zip(frame, margins, independent, strict=True)
+    shape = tuple(n if apart else good_size(n + margin) for n, margin, apart in sides)
+    if boundary == "open" and even and all(m >= 2 * r for m, r in zip(margins, reach, strict=True)):
+        return CosineConvolution(kernel, frame, spacing, shape)
+    # The prior wraps round too, so even an axis with no blur needs a margin.
+    sides = zip(frame, margins, independent, strict=True)
+    shape = tuple(n if apart or n + margin == 1 else good_size(n + max(margin, 4)) for n, margin, apart in sides)
+    return FourierConvolution(kernel, frame, spacing, shape, mirrored=boundary == "mirror")
+
+
+def _quick(length: int) -> bool:
+    """Tell whether a length has only factors that the transforms handle at near full speed."""
+    for factor in range(2, 32):
+        while length % factor == 0:
+            length //= factor
+    return length == 1
+
+
+def _centred(psf: NDArray, frame: Shape, boundary: str) -> NDArray:
+    """Return a 3-D kernel with odd sides, less its empty rim and what cannot reach the frame."""
+    kernel = psf.reshape((1,) * (3 - psf.ndim) + psf.shape)
+    kernel = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
+    for axis, length in enumerate(frame):
+        kernel = np.moveaxis(kernel, axis, 0)
+        centre = len(kernel) // 2
+        reach = int(np.abs(np.flatnonzero(kernel.any(axis=(1, 2))) - centre).max())
+        kept = reach if boundary == "mirror" else min(reach, length - 1)
+        trimmed = kernel[centre - kept : centre + kept + 1].copy()
+        # Light from farther away is counted at the rim, so that the kernel still sums to 1.
+        trimmed[0] += kernel[: centre - kept].sum(axis=0)
+        trimmed[-1] += kernel[centre + kept + 1 :].sum(axis=0)
+        kernel = np.moveaxis(trimmed, 0, axis)
+    return kernel

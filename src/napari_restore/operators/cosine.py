@@ -1,0 +1,60 @@
+"""A blur that is even along every axis, which the cosine basis makes diagonal."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..arrays import Array, Shape, flat
+from ..parallel import in_parts, kernel
+from ..splitting import Symbol
+from .base import Operator, Spacing, frequencies
+from .transforms import coupled_axes, transform
+
+
+class CosineConvolution(Operator):
+    """Convolution on a mirrored domain of the given `shape`, with the frame in its middle."""
+
+    def __init__(self, psf: NDArray, frame: Shape, spacing: Spacing, shape: tuple[int, ...]) -> None:
+        super().__init__(frame, spacing)
+        self._place(shape, tuple((padded - n) // 2 for padded, n in zip(shape, frame, strict=True)))
+        self._axes = coupled_axes(shape, spacing)
+        self.own_share = float((psf**2).sum())
+        gains = psf
+        for length, side in zip(shape, psf.shape, strict=True):
+            waves = np.cos(np.pi * np.outer(np.arange(side) - side // 2, np.arange(length)) / length)
+            gains = np.tensordot(gains, waves, (0, 0))
+        self._gains = np.ascontiguousarray(gains, np.float32)
+
+    def forward(self, image: Array) -> Array:
+        blurred = image.astype(np.float32)
+        transform(fft.dctn, blurred, self._axes)
+        blurred *= self._gains
+        transform(fft.idctn, blurred, self._axes)
+        return blurred
+
+    def adjoint(self, data: Array) -> Array:
+        return self.forward(data)
+
+    def invert(self, symbol: Symbol) -> Array:
+        return 1 / (self._gains**2 + symbol(frequencies(self.shape, periodic=False)))
+
+    def solve(self, inverse: Array, target: Array, pull: Array, previous: Array) -> None:
+        transform(fft.dctn, target, self._axes)
+        transform(fft.dctn, pull, self._axes)
+        for colour in range(len(pull)):
+            _in_parts(target[colour], pull[colour], self._gains, inverse)
+        transform(fft.idctn, pull, self._axes)
+        transform(fft.idctn, target, self._axes)
+
+
+def _in_parts(*arrays: Array) -> None:
+    size = arrays[0].size
+    in_parts(lambda a, b: _divide(*(flat(array)[a:b] for array in arrays)), size, size)
+
+
+@kernel
+def _divide(target: Array, pull: Array, gains: Array, inverse: Array) -> None:
+    for i in range(target.size):
+        u = (gains[i] * target[i] + pull[i]) * inverse[i]
+        pull[i] = u
+        target[i] = gains[i] * u

@@ -1,0 +1,135 @@
+"""Compilation and threads.
+
+Kernels are serial and release the GIL. numba's own `parallel=True` is avoided because, under its fallback
+threading layer, it aborts the process when two threads enter it, and napari has such kernels too.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Below this many values, handing work to another thread costs more than it saves.
+WORTH_SHARING = 200_000
+
+_local = threading.local()
+_kernels: list[Any] = []
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use, and cache it on disk wherever numba can write."""
+    options = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the install folder nor the user's cache can be written.
+        compiled = numba.njit(**options)(function)
+    _kernels.append(compiled)
+    return compiled
+
+
+def nothing_compiled() -> bool:
+    """Tell whether no kernel has been compiled, here or by an earlier process."""
+    return not any(each.signatures or _on_disk(each) for each in _kernels)
+
+
+def _on_disk(compiled: Any) -> bool:
+    folder = compiled.stats.cache_path
+    return bool(folder) and any(compiled.__name__ in name for name in os.listdir(folder))  # noqa: PTH208
+
+
+def cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def threads(size: int = WORTH_SHARING) -> int:
+    """Return the number of threads that this thread should use on an array of some size."""
+    return (getattr(_local, "limit", None) or cores()) if size >= WORTH_SHARING else 1
+
+
+@contextmanager
+def thread_limit(count: int) -> Iterator[None]:
+    """Limit the threads used by work that this thread starts."""
+    before = getattr(_local, "limit", None)
+    _local.limit = count
+    try:
+        yield
+    finally:
+        _local.limit = before
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return a process's pool: threads do not survive a fork."""
+    return ThreadPoolExecutor(cores(), thread_name_prefix="napari-restore")
+
+
+def parallel_map(function: Callable[[T], R], items: Iterable[T], size: int = WORTH_SHARING) -> list[R]:
+    """Apply a function to items on the available threads. Nested calls run serially."""
+    queue = list(items)
+    count = min(threads(size), len(queue))
+    if count <= 1:
+        return [function(item) for item in queue]
+    results: list[Any] = [None] * len(queue)
+    tickets = iter(range(len(queue)))
+
+    def work() -> None:
+        with thread_limit(1):
+            for ticket in tickets:
+                results[ticket] = function(queue[ticket])
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(count - 1)]
+    try:
+        work()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return results
+
+
+def in_parts(function: Callable[[int, int], object], length: int, size: int) -> None:
+    """Call ``function(start, stop)`` on a part of ``range(length)`` for each thread."""
+    count = threads(size)
+    if count == 1:
+        function(0, length)
+    else:
+        parallel_map(lambda part: function(length * part // count, length * (part + 1) // count), range(count))
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while any caller needs that. The limit is process-wide, so callers are counted."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._controller: ThreadpoolController | None = None
+        self._limit: Any = None
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            self._controller = self._controller or ThreadpoolController()
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+# BLAS's own threads spin between the solver's small products and take the cores from its threads.
+single_threaded_blas = _BlasLimit()

@@ -1,0 +1,249 @@
+"""The stepwise level: a restoration that yields its progress and can be stopped and read at any time."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .assembly import fit_of, notes_of, paste, paste_outcome, untouched, weight_names, weight_rows
+from .axes import Index
+from .block import Block
+from .calibration import Calibration
+from .estimate.calibrator import Calibrator
+from .parallel import nothing_compiled, parallel_map, single_threaded_blas, threads
+from .request import Request
+from .result import Record, Result
+from .reweighting import Reweighting, Steps
+from .settings import Settings
+from .tiles import Tile, memory_limit, tile_edges, tiles, working_bytes
+
+# Seconds for which blocks run side by side before progress is reported.
+_TURN = 0.25
+
+
+class Progress(NamedTuple):
+    """What a restoration is doing, in words, and roughly what fraction of it is done."""
+
+    message: str
+    fraction: float
+
+
+@dataclass(eq=False)
+class _Task:
+    group: int
+    plane: Index
+    tile: Tile
+    run: Reweighting | None = None
+    block: Block | None = None
+    steps: Steps | None = None
+
+
+class Restoration:
+    """A restoration in memory that runs as it is iterated.
+
+    Parameters
+    ----------
+    image : array
+        See `restore`. A lazy array is read when the iteration starts.
+    settings : Settings
+    mask : array, optional
+        True where a pixel holds no data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> noisy = np.random.default_rng(0).normal(size=(64, 64))
+    >>> job = Restoration(noisy, Settings("g-tv"))
+    >>> for progress in job:
+    ...     if progress.fraction > 0.5:
+    ...         break
+    >>> job.result().image.shape
+    (64, 64)
+    """
+
+    def __init__(self, image: Any, settings: Settings, mask: Any = None) -> None:
+        self._request = request = Request(image, settings, mask)
+        self._groups = request.groups()
+        _refuse_if_too_large(request)
+        limit = memory_limit(request)
+        self._tiles = tiles(request, tile_edges(request, limit))
+        largest = max(working_bytes(request, tuple(s.stop - s.start for s in tile.outer)) for tile in self._tiles)
+        self._most_at_once = max(int(limit // largest), 1)
+        self._calibrations: list[Calibration] = []
+        self._calibrator: Calibrator | None = None
+        self._waiting: deque[_Task] = deque()
+        self._active: list[_Task] = []
+        self._arrays: tuple[NDArray, NDArray, NDArray] | None = None
+        self._finished: list[tuple[_Task, int, bool, int]] = []
+        self._history: tuple[Record, ...] = ()
+        self._seconds, self._done = 0.0, False
+        self._steps = self._run()
+
+    def __iter__(self) -> Iterator[Progress]:
+        return self
+
+    def __next__(self) -> Progress:
+        started = time.perf_counter()
+        try:
+            with single_threaded_blas():
+                return next(self._steps)
+        finally:
+            self._seconds += time.perf_counter() - started
+
+    def _run(self) -> Iterator[Progress]:
+        request = self._request
+        if request.lazy:
+            yield Progress("Reading the data", 0.0)
+            request.load()
+        if nothing_compiled():
+            yield Progress("Compiling, which only the first run needs", 0.0)
+        total = len(self._tiles) * sum(len(request.planes(group)) for group in self._groups)
+        fitting_share = 0.5 * len(self._groups) / total
+        for number, group in enumerate(self._groups):
+            self._calibrator = calibrator = Calibrator(request, group)
+            done = 0.0
+            for _ in calibrator.steps():
+                done += (1 - done) * 0.04
+                yield Progress("Fitting the noise and the strength", fitting_share * (number + done) / len(self._groups))
+            self._queue(number, calibrator)
+        while self._waiting or self._active:
+            self._take_turn(side_by_side=total > 1)
+            done = len(self._finished) + sum(task.block.fraction for task in self._active if task.block)
+            yield Progress("Restoring", fitting_share + (1 - fitting_share) * done / total)
+        self._done = True
+
+    def _queue(self, number: int, calibrator: Calibrator) -> None:
+        self._calibrations.append(calibrator.calibration())
+        self._calibrator = None
+        run = calibrator.run if calibrator.sample.whole and len(self._tiles) == 1 else None
+        planes = self._request.planes(self._groups[number])
+        self._waiting += [_Task(number, plane, tile, run) for plane in planes for tile in self._tiles]
+
+    def _take_turn(self, side_by_side: bool) -> None:
+        """Advance the active blocks for a while, starting waiting ones as they finish."""
+        self._output()
+        deadline = time.perf_counter() + _TURN * side_by_side
+        lanes = min(threads(), self._most_at_once, len(self._active) + len(self._waiting))
+        carried: list[_Task | None] = [*self._active, *[None] * (lanes - len(self._active))]
+
+        def work(task: _Task | None) -> _Task | None:
+            while True:
+                try:
+                    task = task or self._waiting.popleft()
+                except IndexError:
+                    return None
+                if next(task.steps or self._start(task), True):
+                    self._finish(task)
+                    task = None
+                if time.perf_counter() >= deadline:
+                    return task
+
+        self._active = [task for task in parallel_map(work, carried) if task is not None]
+
+    def _start(self, task: _Task) -> Steps:
+        values, valid = self._request.read(task.plane, task.tile.outer)
+        task.block = Block(values, valid, self._calibrations[task.group], self._request.settings, task.run)
+        task.steps = task.block.steps()
+        return task.steps
+
+    def _finish(self, task: _Task) -> None:
+        self._finished.append(self._store(task))
+        task.run = task.block = task.steps = None
+
+    def _store(self, task: _Task) -> tuple[_Task, int, bool, int]:
+        assert task.block is not None
+        outcome = task.block.outcome()
+        rows = weight_rows(self._calibrations[task.group], weight_names(self._calibrations))
+        layout, tile = self._request.layout, task.tile
+        paste_outcome(layout, self._output(), task.plane, tile.inner, outcome, tile.kept, rows)
+        if tile is self._tiles[0] and not any(isinstance(entry, int) and entry for entry in task.plane):
+            self._history = outcome.history
+        return task, outcome.iterations, outcome.converged, outcome.spikes
+
+    def _output(self) -> tuple[NDArray, NDArray, NDArray]:
+        if self._arrays is None:
+            self._arrays = untouched(self._request.image, len(weight_names(self._calibrations)))
+        return self._arrays
+
+    def estimate(self, plane: Index | None = None) -> NDArray[np.float32]:
+        """Return the picture so far. Parts that have not been reached show the input.
+
+        Parameters
+        ----------
+        plane : tuple, optional
+            An index into the image, to get only that part.
+        """
+        request, index = self._request, plane or ()
+        picture = self._arrays[0] if self._arrays else np.array(request.image, np.float32)
+        live = [(task.plane, task.tile, task.block) for task in self._active]
+        if self._calibrator is not None and self._calibrator.sample.whole and len(self._tiles) == 1:
+            sample, run = self._calibrator.sample, self._calibrator.run
+            block = Block(sample.values, sample.valid, self._calibrator.calibration(), request.settings, run)
+            live.append((request.planes(self._groups[len(self._calibrations)])[0], self._tiles[0], block))
+        for where, tile, active in live:
+            if active is not None:
+                paste(request.layout, picture, where, tile.inner, active.estimate()[(slice(None), *tile.kept)])
+        return picture[index].copy()
+
+    def result(self) -> Result:
+        """Return what has been reached, and end the restoration. It can be called before the end."""
+        request, stopped = self._request, not self._done
+        self._steps.close()  # type: ignore[attr-defined]
+        if stopped:
+            self._settle_early()
+        records = [*self._finished, *map(self._store, self._active)]
+        calibrations = self._calibrations
+        image, residual, weights = self._output()
+        missing = int(np.count_nonzero(~np.isfinite(request.image))) if request.image.dtype.kind == "f" else 0
+        notes = notes_of(request, calibrations, missing, sum(record[3] for record in records))
+        converged = not stopped and all(record[2] for record in records)
+        if stopped:
+            np.nan_to_num(image, copy=False, posinf=0, neginf=0)
+            notes.append("It was stopped early. Planes that were not reached hold the input.")
+        elif not converged:
+            notes.append("The solver did not converge. Raise max_iterations, or loosen the tolerance.")
+        return Result(
+            image,
+            residual,
+            weights,
+            weight_names(calibrations),
+            tuple(map(fit_of, self._groups, calibrations)),
+            max((record[1] for record in records), default=0),
+            converged,
+            self._history,
+            request.settings,
+            request.layout.axes,
+            tuple(notes),
+            request.image,
+            self._seconds,
+        )
+
+    def _settle_early(self) -> None:
+        """Turn a fit in progress into a calibration, and take up the solves that came with the fits."""
+        if self._calibrator is None and not self._calibrations:
+            self._request.load()
+            self._calibrator = Calibrator(self._request, self._groups[0])
+        if self._calibrator is not None:
+            self._queue(len(self._calibrations), self._calibrator)
+        for task in self._waiting:
+            if task.run is not None:
+                self._start(task)
+                self._active.append(task)
+        self._waiting.clear()
+
+
+def _refuse_if_too_large(request: Request) -> None:
+    import psutil
+
+    maps = max(map(len, request.model.noise))
+    loaded = np.dtype(request.image.dtype).itemsize * request.lazy
+    needed = float(np.prod(request.layout.shape, dtype=float)) * (4 * (2 + maps) + loaded)
+    if needed > psutil.virtual_memory().total:
+        raise ValueError(
+            f"The results would need {needed / 2**30:.3g} GiB, more than this machine's memory. "
+            "Give `restore` a dask or zarr array for lazy results, or write them to OME-Zarr."
+        )

@@ -1,0 +1,182 @@
+"""The solver together with the E-step: one plane, whose pixel weights follow the estimate."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array, Mask
+from .estimate.screening import Screened
+from .fidelity import Fidelity
+from .filters import neighbour_mean, roughness
+from .noise import Mixture
+from .noise.evidence import Evidence
+from .noise.mixture import Expectation
+from .operators import Operator
+from .priors import Prior
+from .result import Record
+from .solver import Solver
+
+Steps = Generator[None, None, None]
+
+STEPS_PER_ROUND = 5
+# Under a blur milder than this, the fit at a pixel is mostly that pixel's own value.
+_MILD_BLUR = 0.12
+# Above this size a round takes long enough that a caller has to be able to stop between its steps.
+_LARGE = 1_500_000
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Everything that sets the energy for a round of steps.
+
+    Attributes
+    ----------
+    mixture : Mixture
+        The noise.
+    strength : float
+        The prior's factor.
+    leverage : float
+        How much of a good pixel's own noise the fit takes up: its degrees of freedom for each pixel.
+    detail : float
+        The typical difference between neighbours; see `Solver.weigh`.
+    """
+
+    mixture: Mixture
+    strength: float
+    leverage: float = 0.0
+    detail: float = 0.06
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Data in working units, with missing pixels filled in and marked in `valid`."""
+
+    observed: Array
+    valid: Mask | None
+    operator: Operator
+    screened: Screened | None
+
+    @property
+    def sharp(self) -> bool:
+        """Whether there is so little blur that a pixel has to be judged by its neighbours, not by the fit."""
+        return self.operator.own_share > _MILD_BLUR
+
+    @property
+    def start(self) -> Array:
+        """A first estimate of the noise-free data."""
+        return self.observed if self.screened is None else self.screened.start
+
+
+class Reweighting:
+    """A plane's solver, its current weights, and a record of its rounds in working units."""
+
+    def __init__(self, plane: Plane, prior: Prior, floor: float | None, most_steps: int) -> None:
+        self.plane, self.most_steps = plane, most_steps
+        self.solver = Solver(plane.operator, prior, plane.operator.embed(plane.start), floor)
+        self.history: list[Record] = []
+        self.weights: Array
+        self.stage: Stage
+        self.fidelity: Fidelity
+        self._changes: list[float] = []
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether all the steps allowed have been taken."""
+        return self.solver.iterations >= self.most_steps
+
+    def round(self, advance: Callable[[int], None] | None = None, steps: int = STEPS_PER_ROUND) -> Steps:
+        """Take a few steps, by the solver's own `advance` or by one that moves a twin along."""
+        solver = self.solver
+        steps = min(steps, self.most_steps - solver.iterations)
+        if steps <= 0:
+            return
+        for chunk in [1] * steps if solver.image.size > _LARGE else [steps]:
+            (advance or solver.advance)(chunk)
+            self._changes.append(solver.change)
+            self.history.append(
+                Record(solver.iterations, solver.change, self.stage.strength, self.stage.mixture.core.scale)
+            )
+            yield
+
+    def evidence(self, fitted: Array | None = None) -> Evidence:
+        """Set each pixel beside its prediction from the others, by the solver's fit or by a given one."""
+        plane, begun = self.plane, self.solver.iterations > 0
+        if fitted is None:
+            fitted = self.solver.fitted if begun else plane.start
+        if plane.sharp or not begun:
+            predicted = neighbour_mean(fitted)
+        else:  # Taking back a pixel's own pull leaves the fit that there would have been without it.
+            leverage, core = self.stage.leverage, self.stage.mixture.core
+            variance = np.float32(leverage / (1 - leverage)) * core.variance_at(fitted)
+            predicted = fitted - variance * self.solver.force
+        size, screened = fitted.size, plane.screened
+        return Evidence(
+            plane.observed.reshape(-1),
+            predicted.reshape(-1),
+            roughness(fitted).reshape(-1),
+            np.zeros(size, np.float32) if screened is None else screened.texture.reshape(-1),
+            np.ones(size, np.float32) if plane.valid is None else plane.valid.reshape(-1).astype(np.float32),
+            np.zeros(size, np.int8) if screened is None else screened.level.reshape(-1),
+            screened.protected.reshape(-1) if screened is not None and plane.sharp else np.zeros(size, bool),
+        )
+
+    def reweigh(self, stage: Stage, evidence: Evidence | None = None) -> None:
+        """Take the E-step, and hand the energy that follows to the solver."""
+        plane, mixture = self.plane, stage.mixture
+        predicted = plane.observed
+        if mixture.fixed:
+            expected = Expectation(np.broadcast_to(np.float32(1), (1, predicted.size)))
+        else:
+            evidence = evidence or self.evidence()
+            predicted = evidence.predicted.reshape(predicted.shape)
+            expected = mixture.expect(evidence, plane.sharp)
+        self.weights = expected.weights.reshape(-1, *predicted.shape)
+        self.fidelity = mixture.fidelity(plane.observed, predicted, expected, plane.valid)
+        if plane.sharp:
+            self._spare_detail(mixture, predicted)
+        self.set_stage(stage)
+
+    def _spare_detail(self, mixture: Mixture, predicted: Array) -> None:
+        """Adjust the data term where, with no blur, the prior would otherwise flatten real things."""
+        _, quadratic, linear, _ = self.fidelity
+        variance = mixture.core.variance_at(predicted)
+        if variance.ndim:
+            # Smoothing in proportion to the variance wipes out bright detail; to the deviation, it does not.
+            quadratic *= np.sqrt(variance / np.float32(mixture.core.variance))
+        if linear is not None and self.plane.screened is not None:
+            # A bounded pull would let the prior erase a thin line whole, however bright.
+            linear[self.plane.screened.protected] *= 8
+
+    def set_stage(self, stage: Stage) -> None:
+        """Change the strength or the penalties, keeping the weights."""
+        self.stage, self._changes = stage, []
+        self.solver.weigh(self.fidelity, stage.strength, stage.detail)
+
+    def set_strength(self, strength: float) -> None:
+        """Change the strength alone."""
+        self.set_stage(replace(self.stage, strength=strength))
+
+    def use_prior(self, prior: Prior) -> None:
+        """Go on under another prior, or under the same one adapted to the current estimate."""
+        self.solver.use_prior(prior)
+        self.set_stage(self.stage)
+
+    def trust(self) -> Array:
+        """Return each pixel's precision relative to a good one's."""
+        laws = self.stage.mixture.shown
+        ratios = np.float32([0 if law.outlier else laws[0].variance / law.variance for law in laws])
+        trust = np.einsum("l,l...->...", ratios, self.weights)
+        return (trust if self.plane.valid is None else trust * self.plane.valid) + np.float32(1e-20)
+
+    def tolerance(self) -> float:
+        """Return a change in one step that is too small to matter at this detail and noise level."""
+        noise, detail = self.stage.mixture.core.variance**0.5, self.stage.detail
+        return float(np.clip(0.02 * noise, 1e-5, 8e-3 * detail)) if self.plane.sharp else 2e-3 * detail
+
+    def settled(self, tolerance: float) -> bool:
+        """Tell whether the change is below a tolerance, or has stopped falling at float32's rounding."""
+        changes, stage = self._changes, self.stage
+        rounding = 2e-7 / min(1, stage.strength * stage.mixture.core.variance / stage.detail) ** 0.5
+        stalled = len(changes) > 3 and 0.9 * changes[-4] < changes[-1] < rounding
+        return bool(changes) and (changes[-1] < tolerance or stalled)

@@ -1,0 +1,141 @@
+"""The one iteration.
+
+It minimises ``data(H u) + strength · R(u)`` by over-relaxed ADMM, with a split z = H u and one for each term
+of the prior. Pixel weights live in the pointwise z-step, so the u-step is a division in the operator's basis.
+"""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from .arrays import Array
+from .fidelity import DataSplit, Fidelity
+from .operators import Operator
+from .priors import Prior
+from .splitting import Floor, Frequencies, Term
+
+import os
+K = lambda n, d: float(os.environ.get(n, d))
+
+class Solver:
+    """The state of one problem, which advances a step at a time.
+
+    Parameters
+    ----------
+    operator : Operator
+        H.
+    prior : Prior
+        R.
+    start : array
+        The first estimate, on the operator's domain: see `Operator.embed`.
+    floor : float, optional
+        A lower bound for the image.
+
+    Attributes
+    ----------
+    image : array
+        The estimate u, on the operator's domain.
+    iterations : int
+        The steps taken.
+    change : float
+        The root-mean-square change that the last step made.
+    """
+
+    def __init__(self, operator: Operator, prior: Prior, start: Array, floor: float | None = None) -> None:
+        self.operator, self.floor = operator, floor
+        self.image = np.array(start, np.float32, order="C")
+        self._fitted = np.array(operator.forward(self.image), np.float32, order="C")
+        self._pull = np.empty_like(self.image)
+        self._data = DataSplit(self._fitted.shape, operator.window)
+        self.iterations, self.change = 0, np.inf
+        self.use_prior(prior)
+
+    def use_prior(self, prior: Prior) -> None:
+        """Go on from the current estimate under another prior. Call `weigh` before the next step."""
+        self.terms: list[Term] = []  # Frees the old state before the new is made.
+        self.terms = [*prior.terms(self.operator, self.image), *self.operator.constraints(len(self.image))]
+        if self.floor is not None:
+            self.terms.append(Floor(self.image.shape, self.floor))
+        self._ratios: list[float] = []
+
+    def weigh(self, fidelity: Fidelity, strength: float, detail: float = 0.03) -> None:
+        """Set the energy, and the penalties that suit it.
+
+        Parameters
+        ----------
+        fidelity : Fidelity
+            The data term.
+        strength : float
+            The prior's factor.
+        detail : float
+            The typical difference between neighbours in the result. It affects only the speed.
+        """
+        for term in self.terms:
+            term.tune(strength, detail)
+        stiffness = sum(term.penalty for term in self.terms) / fidelity.precision
+        # Where H u has to be filled in, a penalty between the data's and the prior's does it soonest.
+        trusted = self._trusted_share(fidelity)
+        softening = 1.0 if trusted == 1 else min(1.0, 3 * max(trusted, 0.1) * stiffness**0.5)
+        self._data.fidelity = fidelity
+        self._data.set_penalty(fidelity.precision * softening)
+        ratios = [term.penalty / self._data.penalty for term in self.terms]
+        if ratios != self._ratios:
+            self._ratios = ratios
+            self._inverse = self.operator.invert(self._symbol)
+
+    def _trusted_share(self, fidelity: Fidelity) -> float:
+        """Return the share of H u on which the data have a firm hold."""
+        hold = fidelity.quadratic if fidelity.linear is None else fidelity.quadratic + fidelity.linear**2 / 2
+        return float(np.count_nonzero(hold > 0.3 * fidelity.precision)) / self._fitted.size
+
+    def _symbol(self, frequencies: Frequencies) -> Array | float:
+        pairs = zip(self._ratios, self.terms, strict=True)
+        return sum(np.float32(ratio) * term.symbol(frequencies) for ratio, term in pairs)
+
+    def advance(self, steps: int = 1) -> None:
+        """Take some steps, and measure the change that the last one makes."""
+        for _ in range(steps):
+            self._data.step(self._fitted)
+            self._pull.fill(0)
+            for term in self.terms:
+                term.step(self.image, self._pull, 1 / self._data.penalty)
+            self.operator.solve(self._inverse, self._fitted, self._pull, self.image)
+            self.image, self._pull = self._pull, self.image
+        self.iterations += steps
+        self._pull -= self.image
+        moved = self._pull[self.operator.interior]
+        self.change = float(np.sqrt(np.einsum("szyx,szyx->", moved, moved) / moved.size))
+
+    @property
+    def fitted(self) -> Array:
+        """H u, on the observed pixels."""
+        return self._fitted[self.operator.window]
+
+    @property
+    def force(self) -> Array:
+        """The data's pull on H u, on the observed pixels."""
+        return self._data.force(self._fitted)
+
+    def feasible(self, image: Array | None = None) -> Array:
+        """Return the estimate, or another image, with the constraints met exactly and not just nearly."""
+        image = self.operator.make_feasible(self.image if image is None else image)
+        return image if self.floor is None else np.maximum(image, np.float32(self.floor))
+
+    def clone(self) -> Self:
+        """Return a solver that goes on from the same state on its own."""
+        twin = copy(self)
+        twin.operator = self.operator.clone()
+        twin.image, twin._fitted, twin._pull = self.image.copy(), self._fitted.copy(), self._pull.copy()
+        twin._data, twin.terms = self._data.clone(), [term.clone() for term in self.terms]
+        return twin
+
+    def rescale_about(self, other: Self, factor: float) -> None:
+        """Multiply this solver's difference from a clone, to follow a change in the difference of data."""
+        for mine, theirs in zip(self._state(), other._state(), strict=True):
+            mine -= theirs
+            mine *= np.float32(factor)
+            mine += theirs
+
+    def _state(self) -> list[Array]:
+        return [self.image, self._fitted, self._data.carry, *(term.carry for term in self.terms)]

@@ -1,0 +1,85 @@
+"""Cutting a plane or volume into overlapping tiles that fit in memory."""
+
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from .request import Region, Request
+
+_GIB = 2**30
+# float32 arrays of a block's size besides the prior's: the solver's, and those of an E-step's laws.
+_SOLVER_COPIES, _MIXTURE_COPIES = 18, 24
+# A tile's margin, in reaches of the PSF, within which its open border shows.
+_BLUR_MARGINS = 3
+
+
+class Tile(NamedTuple):
+    """What is read, what is kept of the result, and where that lies within what was read."""
+
+    outer: Region
+    inner: Region
+    kept: Region
+
+
+def overlap(request: Request) -> tuple[int, ...]:
+    """Return how far tiles reach past what they keep along Z, Y and X."""
+    reaches = zip(request.blur_reach(), request.spacing, strict=True)
+    return tuple(min(_BLUR_MARGINS * blur, blur + 48) + int(np.ceil(request.model.prior.reach / max(size, 1))) for blur, size in reaches)
+
+
+def working_bytes(request: Request, shape: tuple[int, ...]) -> int:
+    """Return the memory that solving a block of a given Z, Y and X takes."""
+    prior = request.model.prior.copies * (2 if shape[0] > 1 else 1)
+    copies = _SOLVER_COPIES + prior + _MIXTURE_COPIES * (request.model.mixed or request.model.multiplies)
+    padded = [n + min(2 * reach, max(reach, 32, n // 2)) * (n > 1) for n, reach in zip(shape, request.blur_reach(), strict=True)]
+    return 4 * copies * request.layout.colours * int(np.prod(padded, dtype=float))
+
+
+def memory_limit(request: Request) -> float:
+    """Return the bytes that the solver may use."""
+    if request.settings.memory_limit is not None:
+        return request.settings.memory_limit * _GIB
+    import psutil
+
+    return psutil.virtual_memory().total / 4
+
+
+def tile_edges(request: Request, limit: float, most_pixels: float = np.inf) -> list[list[int]]:
+    """Return the edges of the tiles' kept parts along Z, Y and X.
+
+    Tiles are made as large as a memory limit allows, and no larger than `most_pixels` where that leaves
+    more than margins.
+    """
+    frame, margins = np.array(request.layout.spatial), np.array(overlap(request))
+    counts = np.ones(3, int)
+    while True:
+        inner = -(-frame // counts)
+        outer = np.minimum(inner + np.minimum(counts - 1, 2) * margins, frame)
+        needed = working_bytes(request, tuple(outer))
+        slack = np.where(inner > 8, inner / np.maximum(margins, 1), 0)
+        if request.settings.abel_axis is not None:  # Each line needs the whole of its width.
+            slack[:] = 0
+        if needed <= limit and (outer.prod() <= most_pixels or slack.max() < 8):
+            return [[int(edge) for edge in np.linspace(0, n, count + 1).round()] for n, count in zip(frame, counts, strict=True)]
+        if slack.max() < 0.25:
+            raise ValueError(
+                f"The smallest piece that this can be cut into needs {needed / _GIB:.2g} GiB, and the limit is "
+                f"{limit / _GIB:.2g} GiB. Raise memory_limit, or crop the image or the PSF."
+            )
+        axis = int(slack.argmax())
+        counts[axis] += max(counts[axis] // 8, 1)
+
+
+def tiles(request: Request, edges: list[list[int]]) -> list[Tile]:
+    """Return the tiles between edges, in C order."""
+    return [tile(request, spans) for spans in product(*map(pairwise, edges))]
+
+
+def tile(request: Request, spans: tuple[tuple[int, int], ...]) -> Tile:
+    """Return the tile that keeps given (start, stop) spans along Z, Y and X."""
+    parts = []
+    for (start, stop), margin, length in zip(spans, overlap(request), request.layout.spatial, strict=True):
+        first = max(start - margin, 0)
+        parts.append((slice(first, min(stop + margin, length)), slice(start, stop), slice(start - first, stop - first)))
+    return Tile(*zip(*parts, strict=True))
