@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from .arrays import Array, Mask
 from .calibration import Calibration
-from .estimate.report import ADDITIVE, core_curve, variance_shares
+from .estimate.report import ADDITIVE, variance_shares
 from .operators import Abel
-from .refinement import Refiner
+from .refinement import Refiner, refiner
 from .result import Record
 from .reweighting import Reweighting, Steps
 from .settings import Settings
@@ -79,7 +79,7 @@ class Block:
             if self._converged:
                 break
         if calibration.refinement is not None and not run.exhausted:
-            self._refiner = Refiner(run, calibration.refinement)
+            self._refiner = refiner(run, calibration.refinement)
             for _ in self._refiner.steps():
                 self.fraction += (1 - self.fraction) * 0.05
                 yield
@@ -114,7 +114,7 @@ class Block:
         """Return what has been reached."""
         run, plane, scale = self._run, self._run.plane, self._calibration.setup.units.scale
         image = self._current()
-        if not core_curve(run.stage.mixture.core).constant and not isinstance(plane.operator, Abel):
+        if not run.stage.mixture.curve.constant and not isinstance(plane.operator, Abel):
             image = run.solver.feasible(self._with_mean_kept(image))
         fitted = plane.operator.forward(image)[plane.operator.window]
         residual = self._calibration.setup.units.to_working(self._values)
@@ -132,7 +132,7 @@ class Block:
     def _with_mean_kept(self, image: Array) -> Array:
         """Give back the light that is lost because bright pixels, being noisier, are smoothed more."""
         run, operator = self._run, self._run.plane.operator
-        curve, trust = core_curve(run.stage.mixture.core), run.trust()
+        curve, trust = run.stage.mixture.curve, run.trust()
         fitted = operator.forward(image)[operator.window]
         origin, noise = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5)
 
@@ -145,7 +145,7 @@ class Block:
     def _weights(self, fitted: Array) -> Array:
         run, noise = self._run, self._calibration.noise
         if self._calibration.splits_variance:
-            shares = variance_shares(core_curve(run.stage.mixture.core), fitted)
+            shares = variance_shares(run.stage.mixture.curve, fitted)
             return shares if noise[0].name == ADDITIVE else shares[::-1]
         # Stopped on the path, the laws may not yet be those that the calibration describes.
         if run.stage.mixture is not self._calibration.stage.mixture:

@@ -45,6 +45,11 @@ def roughness(image: Array) -> Array:
     return np.maximum(_sum_of_four(_padded(touching)) - touching, 0) / 12
 
 
+def mean_slope(image: Array) -> float:
+    """Return the mean of the absolute differences along Y plus those along X."""
+    return sum(float(np.abs(np.diff(image, axis=axis)).sum()) for axis in (-2, -1)) / max(image.size, 1) + 1e-12
+
+
 def texture(image: Array) -> Array:
     """Return the roughness averaged over 7 × 7 pixels."""
     return np.maximum(ndimage.uniform_filter(roughness(image), 7, axes=(-2, -1)), 0)
@@ -64,18 +69,23 @@ def fill(image: Array, known: Mask) -> Array:
 
 
 def _spread(sums: Array, counts: Array) -> Array:
-    height, width = sums.shape[-2:]
-    if height * width == 1:
+    if sums.shape[-2:] == (1, 1):
         overall = sums.sum() / max(counts.sum(), np.float32(1e-30))
         return np.where(counts > 0, sums / np.maximum(counts, np.float32(1e-30)), overall)
-    coarse = _spread(_halved(sums), _halved(counts)).repeat(2, -2).repeat(2, -1)[..., :height, :width]
+    coarse = doubled(_spread(4 * halved(sums), 4 * halved(counts)), sums.shape)
     doubt = np.float32(0.01)  # The coarser level counts only where this one has next to nothing.
     return (smooth(sums, 0.7) + doubt * smooth(coarse, 1)) / (smooth(counts, 0.7) + doubt)
 
 
-def _halved(image: Array) -> Array:
-    even = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(0, n % 2) for n in image.shape[-2:]])
-    return even[..., ::2, ::2] + even[..., 1::2, ::2] + even[..., ::2, 1::2] + even[..., 1::2, 1::2]
+def halved(image: Array) -> Array:
+    """Return the means of 2 × 2 blocks."""
+    even = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(0, n % 2) for n in image.shape[-2:]], "edge")
+    return (even[..., ::2, ::2] + even[..., 1::2, ::2] + even[..., ::2, 1::2] + even[..., 1::2, 1::2]) / 4
+
+
+def doubled(image: Array, shape: tuple[int, ...]) -> Array:
+    """Return a halved image on the pixels of the original `shape`."""
+    return image.repeat(2, -2).repeat(2, -1)[..., : shape[-2], : shape[-1]]
 
 
 def isolated_spikes(image: Array, height: float) -> Mask:

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from .noise import Bright, Gaussian, Laplace, Law, Uniform
-from .priors import PRIORS, Patches, Prior, TotalVariationHessian
-from .solver import K
+from .priors import PRIORS, Prior
 
 Family = tuple[Law, ...]
 
@@ -76,9 +75,8 @@ _DECLARED = (
             (_G, _L),
             (_G, _G, _G),
             (_G, _L, Uniform()),
-            (_L,),
         ),
-        prior=Patches(TotalVariationHessian(K("CURV", 0.3), bool(K("EDGE", 0))) if K("CURV", 0.3) else PRIORS["tv"]),
+        prior=PRIORS["patches"],
         options=(*Model.options, "quality", "noise_sigma", "gain", "offset", "speckle"),
         follows_intensity=True,
     ),

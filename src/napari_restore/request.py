@@ -191,7 +191,9 @@ def _adjusted_model(settings: Settings) -> Model:
     prior = model.prior if settings.prior is None else PRIORS[settings.prior]
     if isinstance(prior, Patches) and settings.prior is not None:
         prior = model.prior if isinstance(model.prior, Patches) else Patches(model.prior)
-    elif isinstance(prior, Patches) and (settings.quality == "fast" or settings.abel_axis is not None):
+    elif isinstance(prior, Patches) and settings.abel_axis is not None:
+        prior = PRIORS["tv-hessian"]  # Shells and slopes, with little of the texture that patches are for.
+    elif isinstance(prior, Patches) and settings.quality == "fast":
         prior = prior.start
     if settings.edge_stopping is not None:
         if not isinstance(prior, TotalVariationHessian):

@@ -15,8 +15,6 @@ from .operators import Operator
 from .priors import Prior
 from .splitting import Floor, Frequencies, Term
 
-import os
-K = lambda n, d: float(os.environ.get(n, d))
 
 class Solver:
     """The state of one problem, which advances a step at a time.

@@ -7,6 +7,7 @@ import numpy as np
 from ..axes import Index
 from ..calibration import Calibration, Geometry, Setup
 from ..noise import Bright, Gaussian, Mixture
+from ..operators import Identity
 from ..operators.abel import is_horizontal
 from ..priors import Patches
 from ..refinement import Refinement
@@ -59,7 +60,10 @@ class Calibrator:
         model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model
         self.run = Reweighting(plane, model.prior, None, settings.max_iterations)
         strength = None if isinstance(settings.strength, str) else settings.strength
-        self._fitting = Fitting(self.run, model, self._known, levels, strength)
+        # The patch filter has no strength of its own, so a given one is read against the automatic one.
+        self._relative = strength if self._patches and isinstance(plane.operator, Identity) else None
+        self._smoothing = 1.0
+        self._fitting = Fitting(self.run, model, self._known, levels, None if self._relative else strength)
         self._floor = self._choose_floor()
         if self._floor is not None:
             self.run.solver.floor = self._floor
@@ -68,6 +72,9 @@ class Calibrator:
     def steps(self) -> Steps:
         """Fit, yielding after every few solver steps."""
         yield from self._fitting.steps()
+        if self._relative is not None:
+            self._smoothing = float(np.clip(self._relative / self.run.stage.strength, 1e-3, 1e3))
+            self.run.set_strength(self._relative)
 
     def calibration(self) -> Calibration:
         """Return what has been fitted so far."""
@@ -81,7 +88,7 @@ class Calibrator:
             tuple(fitting.path),
             stage,
             fitting.prior,
-            Refinement(fitting.survey.correlation, thorough) if self._patches else None,
+            Refinement(fitting.survey.correlation, thorough, self._smoothing, fitting.freedom) if self._patches else None,
             self._floor,
             replace(noise, estimated_error=fitting.error * self._setup.units.scale),
             request.model.multiplies,

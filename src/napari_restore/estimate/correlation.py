@@ -55,11 +55,18 @@ class Correlation:
 WHITE = Correlation()
 
 
-def find_correlation(power: NDArray, strata: list[NDArray]) -> tuple[Correlation, NDArray | None]:
-    """Find the noise's correlation from the squared cosine coefficients of blocks, grouped by brightness.
+def find_correlation(power: NDArray, activity: NDArray) -> tuple[Correlation, NDArray | None]:
+    """Find the noise's correlation from blocks in the calmest surroundings.
 
     A scene's texture also has more energy at low frequencies. Noise differs in being equally strong in all
     blocks, and in a spectrum that levels off, so it has to pass both tests.
+
+    Parameters
+    ----------
+    power : array
+        The squared cosine coefficients, a block in each row.
+    activity : array
+        The variance of the block means around each block, which hardly depends on the block's own noise.
 
     Returns
     -------
@@ -70,28 +77,24 @@ def find_correlation(power: NDArray, strata: list[NDArray]) -> tuple[Correlation
     side = round(power.shape[1] ** 0.5)
     order = np.add.outer(np.arange(side), np.arange(side)).ravel()
     low, top = (order > 0) & (order <= 4), order >= side
-    groups = [power[part] + np.float32(1e-24) for part in strata if len(part) >= max(60, len(power) // 20)]
-    if not groups:
+    if len(power) < 200:
         return WHITE, None
-    tenth, median = np.transpose([np.quantile(group[:, low].mean(axis=1), [0.1, 0.5]) for group in groups])
-    unevenness = (median / tenth).min()
-    plainest = np.flatnonzero(median / tenth < 1.1 * unevenness)
-    if min(tenth[at] / np.quantile(groups[at][:, top].mean(axis=1), 0.1) for at in plainest) < 1.7:
+    calmest = np.argsort(activity)[: max(len(power) // 10, 150)]
+    calm = power[calmest] + np.float32(1e-24)
+    whitened = (calm[:, 1:] / np.median(calm[:, 1:], axis=0)).mean(axis=1)
+    spectrum = calm[whitened < 2 * np.median(whitened)].mean(axis=0, dtype=float)  # Less those with outliers.
+    tenth, median = np.quantile(calm[:, low].mean(axis=1), [0.1, 0.5])
+    if spectrum[low].mean() < 1.2 * spectrum[top].mean() or median > 2.3 * tenth:
         return WHITE, None
-    spectrum = np.exp(np.mean([np.log(_quiet_spectrum(groups[at])) for at in plainest], axis=0))
     found, excess = _fit(spectrum, order)
-    if unevenness > 2.1 or excess > 1.9 or not 0.15 < max(found.neighbours) < 0.88:
+    model = found.block_spectrum(side)
+    level = spectrum[order > 2].sum() / model[order > 2].sum()
+    slow_excess = float(activity[calmest].mean()) * side**2 / (level * model[0])
+    strongest = max(found.neighbours)
+    # A weak correlation is more easily feigned by texture, so it has to fit more closely.
+    if excess > 1.1 + 2 * strongest**2 or slow_excess > 2 + 6 * strongest or not 0.04 < strongest < 0.88:
         return WHITE, None
-    return found, spectrum * found.block_spectrum(side)[order > 1].sum() / spectrum[order > 1].sum()
-
-
-def _quiet_spectrum(power: NDArray) -> NDArray:
-    """Return the mean spectrum of the quietest blocks. Ranking them when whitened favours no frequency."""
-    spectrum = np.median(power, axis=0)
-    for _ in range(3):
-        energy = (power[:, 1:] / spectrum[1:]).mean(axis=1)
-        spectrum = power[energy <= np.quantile(energy, 0.35)].mean(axis=0)
-    return spectrum
+    return found, spectrum / level
 
 
 def _fit(spectrum: NDArray, order: NDArray) -> tuple[Correlation, float]:
@@ -107,8 +110,15 @@ def _fit(spectrum: NDArray, order: NDArray) -> tuple[Correlation, float]:
 
     def misfit(numbers: NDArray) -> NDArray:
         logs = np.log(spectrum / build(numbers).block_spectrum(side))
-        return logs - logs[used].mean()
+        return logs - np.average(logs[order > 2], weights=spectrum[order > 2] ** 0.5)
 
     bounds = [-0.2, -0.2, -0.2, -0.2, 1e-4], [0.95, 0.6, 0.95, 0.6, 0.9]
-    best = least_squares(lambda n: misfit(n)[used], [0.3, 0, 0.3, 0, 0.05], bounds=bounds, ftol=1e-3).x
+    # The strong frequencies matter most. At the lowest, the scene adds its share, so only too much counts.
+    weights = (spectrum[1:] / spectrum[used].mean()) ** 0.25
+
+    def weighted(numbers: NDArray) -> NDArray:
+        logs = misfit(numbers)[1:]
+        return weights * np.where(order[1:] > 2, logs, np.minimum(logs, 0.2 * logs))
+
+    best = least_squares(weighted, [0.3, 0, 0.3, 0, 0.05], bounds=bounds, ftol=1e-3).x
     return build(best), float(np.exp(misfit(best)[order == 1].mean()))

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, dot
+from ..filters import mean_slope
 from ..models import Model
 from ..noise import Curve, Gaussian, Laplace, Mixture
 from ..noise.evidence import Evidence, Level
 from ..reweighting import Reweighting, Stage, Steps
 from .correlation import WHITE
+from .held_out import HeldOut
 from .probe import Probe
 from .selection import Limits, choose, first_mixture, fit
 from .strength import held_out_risk, least_strength, pilot_strength, search, stein_risk
@@ -33,6 +35,8 @@ class Fitting:
         at its end would lock out every pixel that the first estimate misses.
     prior : Prior
         The model's prior, with whatever it takes from the image fixed.
+    freedom : float
+        The share of the noise that the fit takes up, where the strength was searched for; otherwise 1.
     error : float
         The estimated root-mean-square error of the fit, or NaN.
     """
@@ -43,6 +47,9 @@ class Fitting:
         self.run, self._model, self._known, self._levels, self._strength = run, model, known, levels, strength
         self.path: list[Stage] = []
         self.prior, self.error = model.prior, float("nan")
+        self.freedom = 1.0
+        self._held_out: HeldOut | None = None
+        self._least = known.least
         self._probe: Probe | None = None
         self._mixed, self._sharp = model.mixed, run.plane.sharp
         plane = run.plane
@@ -62,12 +69,16 @@ class Fitting:
     def steps(self) -> Steps:
         """Fit, yielding after every few solver steps."""
         run = self.run
+        if self._mixed and not self._sharp and not self._pinned and run.plane.observed.size > 4000:
+            self._held_out = HeldOut(run)
         if self._searches_noise:
             yield from self._refit_noise(reselect={1} if self._sharp else {2, 6}, first=True)
         elif self._strength is None or self.prior.adapts:
             for _ in range(2):
                 yield from run.round()
                 run.reweigh(replace(run.stage, detail=self._detail(run.solver.image)))
+        if self._held_out is not None:
+            self._held_out.release()
         if self._mixed:
             self._survey_again()
         if self.prior.adapts:
@@ -82,6 +93,10 @@ class Fitting:
                 yield from self._refit_noise(reselect={0})
             if self._sharp or self._pinned or abs(np.log(run.stage.strength / before)) < 0.5:
                 break
+        if self._probe is not None and self._strength is None and not run.exhausted:
+            yield from run.round(self._probed().advance)
+            taken, total = self._probe.covariance(run.trust())
+            self.freedom = taken / total
         self._probe = None
         mixture = run.stage.mixture
         if mixture.stuck and mixture.stuck.share * run.plane.observed.size < 0.5:  # Only clipped noise.
@@ -118,7 +133,7 @@ class Fitting:
         return first_mixture(self._model, core, self.run.plane, self._levels, evidence, self._limits())
 
     def _limits(self) -> Limits:
-        least = self._known.least
+        least = self._least
         if not self._mixed and self.survey.resolved:  # The residual may show more noise, but hardly less.
             least = max(least, 0.7 * self.survey.variance**0.5)
         if self._sharp:
@@ -131,7 +146,7 @@ class Fitting:
         if noise:  # Block means show the scene's slope through the noise.
             image = image[..., : image.shape[2] // 4 * 4, : image.shape[3] // 4 * 4]
             image = image.reshape(*image.shape[:2], image.shape[2] // 4, 4, image.shape[3] // 4, 4).mean((3, 5)) / 3
-        slope = sum(float(np.abs(np.diff(image, axis=axis)).sum()) for axis in (2, 3)) / max(image.size, 1)
+        slope = mean_slope(image)
         return float(np.clip(0.35 * slope**0.5, 0.003, 0.1))
 
     def _variance(self) -> Array:
@@ -157,6 +172,12 @@ class Fitting:
                 taken, total = self._probe.covariance(run.trust())
                 run.stage = replace(run.stage, leverage=float(np.clip(taken / total, 0, _MOST_LEVERAGE)))
             before, evidence, calm = run.stage, run.evidence(), run.solver.change < 6 * run.tolerance()
+            if first and self._held_out is not None and (best := self._held_out.better_stage(evidence)):
+                # The fit has begun to follow the pixels that it likes, so the noise is no narrower than it was.
+                self._least = 0.9 * best.mixture.core.variance**0.5
+                del self.path[[stage.mixture for stage in self.path].index(best.mixture) + 1 :]
+                run.reweigh(best)
+                return
             stage = replace(before, mixture=self._fit(evidence.thinned(), choosing and rounds in reselect))
             if first and self._sharp:
                 stage = replace(stage, strength=pilot_strength(stage.mixture, sharp=True))
@@ -179,7 +200,7 @@ class Fitting:
         core, good = mixture.core, mixture.expect(evidence).weights[0] * evidence.count
         flat = mixture.inflation * core.variance
         at_edges = mixture.slope * dot(good, evidence.roughness) / max(float(good.sum()), 1e-30)
-        variance = min(flat, (flat + at_edges) * (1 - before.leverage))
+        variance = (flat + at_edges) * (1 - before.leverage)
         variance = max(variance, at_edges, limits.least**2, _SLOWEST_VARIANCE * before.mixture.core.variance)
         core = replace(core, scale=core.scale * (variance / core.variance) ** 0.5)
         return replace(mixture.with_core(core), inflation=max(flat / variance, 1.0))
@@ -191,7 +212,7 @@ class Fitting:
         if not isinstance(core, Gaussian) or core.share < 0.5:
             self._pinned = self._pinned or self._sharp
             return
-        if len(mixture.laws) > 1 and self.survey.correlation == WHITE:
+        if len(mixture.laws) > 1 and (self.survey.correlation == WHITE or core.share > 0.97):
             rng, fitted = np.random.default_rng(0), run.solver.fitted
             spread = np.sqrt(core.variance_at(fitted) * np.float32(min(mixture.inflation, 1)))
             drawn = fitted + spread * rng.standard_normal(observed.shape, np.float32)

@@ -3,15 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
-from ..noise import Component, Curve, Gaussian, Law, Mixture, NoiseFit
+from ..noise import Component, Curve, Mixture, NoiseFit
 from ..reweighting import Reweighting
 from ..units import Units
 from .survey import Survey
-
-
-def core_curve(core: Law) -> Curve:
-    """Return the narrowest law's variance against intensity."""
-    return core.shape.times(core.variance) if isinstance(core, Gaussian) else Curve(core.variance)
 
 
 def variance_shares(curve: Curve, fitted: Array) -> Array:
@@ -23,7 +18,7 @@ def variance_shares(curve: Curve, fitted: Array) -> Array:
 
 def describe(mixture: Mixture, run: Reweighting, survey: Survey, units: Units, splits_variance: bool) -> NoiseFit:
     """Return a mixture as a user reads it."""
-    curve, scale = core_curve(mixture.core), units.scale
+    curve, scale = mixture.curve, units.scale
     components = _variance_parts(curve, run, scale) if splits_variance else _laws(mixture, curve, run, scale)
     return NoiseFit(
         components,

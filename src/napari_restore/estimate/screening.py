@@ -56,7 +56,7 @@ def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
         held = observed == np.float32(stuck.value)
         held = held if valid is None else held & valid
         level[held] = number
-        solid |= _solid(held, rules.scratches)
+        solid |= _solid(held, rules.scratches) | _crowded(held, rules)
     suspect = (level > 0) & ~solid
     if solid.mean() > 0.5 and rules.scratches:  # A drawing, whose thin lines are as real as its areas.
         return screen(observed, valid, Screen(rules.step, rules.levels, False, rules.mode_width))
@@ -71,6 +71,16 @@ def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
         protected = protected & ~suspect | solid
     start = np.where(solid, observed, start)
     return Screened(start, texture(start), level, protected, suspect, rules.mode_width > 0)
+
+
+def _crowded(held: Mask, rules: Screen) -> Mask:
+    """Return the pixels of one value where it is far commoner than elsewhere: an empty area under impulses."""
+    if held.mean() < 0.005:
+        return np.zeros_like(held)
+    density = smooth(held.astype(np.float32), 5 if rules.scratches else 3)
+    usual = float(np.quantile(density.reshape(-1)[::5], 0.1))
+    margin = 0.12 + 0.5 * (usual * (1 - usual)) ** 0.5 if rules.mode_width else 0.5 * (1 - usual)
+    return held & (density > usual + margin)
 
 
 def _solid(held: Mask, scratches: bool) -> Mask:

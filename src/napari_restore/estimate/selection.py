@@ -62,7 +62,7 @@ def first_mixture(
     model: Model, core: Gaussian, plane: Plane, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
 ) -> Mixture:
     """Return the best of a model's families, with no start but the data and the surveyed noise."""
-    like = Mixture((core, *_stuck(plane, levels)), absorbs_stuck=not model.follows_intensity)
+    like = Mixture((core, *_stuck(plane, levels, model.scratches)), absorbs_stuck=not model.follows_intensity)
     sizes = np.abs(evidence.error[evidence.level == 0])
     starts = []
     # The good pixels may be most of them or a small part, and EM would not find one case from the other.
@@ -76,18 +76,24 @@ def first_mixture(
     return best(starts, evidence, limits, rounds=15)
 
 
-def _stuck(plane: Plane, levels: tuple[Level, ...]) -> list[Stuck]:
+def _stuck(plane: Plane, levels: tuple[Level, ...], scratches: bool) -> list[Stuck]:
     """Start the stuck law from the places where noise clipped at a level cannot be the cause."""
     screened = plane.screened
     if screened is None or not levels or screened.suspect.all():
         return []
     spread = 6 * float(np.median(np.abs(plane.observed - plane.start)[~screened.suspect]))
-    shares = []
+    shares, most = [], 0.0
     for number, level in enumerate(levels, 1):
-        far = np.abs(plane.start - np.float32(level.value)) > spread
+        distance = np.abs(plane.start - np.float32(level.value))
+        farthest = distance >= np.quantile(distance.reshape(-1)[::7], 0.97)
+        far = farthest | (distance > spread)
         held = screened.suspect & (screened.level == number)
         shares.append(float((held & far).sum() + 0.5) / float(far.sum() + 100))
-    return [Stuck(min(sum(shares), 0.98), 0.5, levels, tuple(share / sum(shares) for share in shares))]
+        most += 1.5 * float((held & farthest).sum() + 2) / float(farthest.sum() + 1)
+    total = sum(shares)
+    # Stuck pixels are as common in one place as in another. Scratches and text are not.
+    most = 1.0 if scratches else most
+    return [Stuck(min(total, most, 0.98), 0.5, levels, tuple(share / total for share in shares), most)]
 
 
 def choose(families: tuple[Family, ...], current: Mixture, evidence: Evidence, limits: Limits) -> Mixture:

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..arrays import Array, Mask
 from ..noise import Curve
@@ -21,7 +21,7 @@ _ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
 _TOP, _MIDDLE = _ORDER >= 8, (_ORDER >= 3) & (_ORDER < 8)
 _CORNER = _ORDER >= 12
 # Correlated noise is faint in the top band, so it is picked and measured in two halves of the middle.
-_INTERLEAVED = np.isin(_ORDER, (3, 5, 7)), np.isin(_ORDER, (2, 4, 6))
+_INTERLEAVED = np.isin(_ORDER, (5, 7)), np.isin(_ORDER, (1, 2, 3, 4, 6))
 _MOST_BLOCKS = 9000
 # The log-likelihood that a term of the curve has to add for each block: the variance then varies by a sixth.
 _WORTH_A_TERM = 0.006
@@ -78,12 +78,12 @@ class Known:
 
 def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     """Measure the noise of an image that is free of outliers, leaving out blocks with many unusable pixels."""
-    blocks, flat_share = _blocks(image, unusable)
+    blocks, activity, flat_share = _blocks(image, unusable)
     if len(blocks) < 4:
         return _from_differences(image, known, flat_share)
     means = blocks.mean(axis=(1, 2), dtype=float)
     power = fft.dctn(blocks, axes=(1, 2), norm="ortho").reshape(len(blocks), -1) ** 2
-    correlation, spectrum = find_correlation(power, _strata(means))
+    correlation, spectrum = find_correlation(power, activity)
     if spectrum is not None:
         power /= spectrum.astype(np.float32)
     bands = (_TOP, _MIDDLE) if spectrum is None else _INTERLEAVED
@@ -98,6 +98,10 @@ def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     if flat_share > 0.1 and len(passing) < 0.1 * len(blocks) and np.mean(np.diff(blocks) == 0) > 0.4:
         # There is nothing but edges between exactly flat areas.
         return _from_differences(image, known, flat_share)
+    if len(passing) > 0.5 * len(blocks) and max(correlation.neighbours) < 0.3:
+        # Noise rules nearly everywhere. Picking strictly would then only drop the blocks that hold its tails.
+        quiet = np.flatnonzero((middle < 1.5 * curve(means)) & (top < 3 * curve(means)))
+        curve = _fit_curve(means[quiet], top[quiet], known)
     resolved = len(passing) > 0.03 * len(blocks)
     if not resolved and spectrum is None and not known.fixes_level:
         # The scene outweighs the noise even in the top band, so only the very corner bounds the noise.
@@ -111,10 +115,10 @@ def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     return Survey(curve, correlation, float(np.exp(np.log(variances).mean())), float(variances.mean()), resolved)
 
 
-def _blocks(image: Array, unusable: Mask | None) -> tuple[Array, float]:
-    """Return blocks that may hold noise, and the share of all blocks that are exactly flat."""
+def _blocks(image: Array, unusable: Mask | None) -> tuple[Array, Array, float]:
+    """Return blocks that may hold noise, the activity around each, and the share that are exactly flat."""
     if min(image.shape[-2:]) < SIDE:
-        return np.empty((0, SIDE, SIDE), np.float32), 0.0
+        return np.empty((0, SIDE, SIDE), np.float32), np.empty(0, np.float32), 0.0
     stride = max(3, int(np.ceil(np.sqrt(image.size / _MOST_BLOCKS))))
 
     def cut(array: NDArray) -> NDArray:
@@ -122,14 +126,17 @@ def _blocks(image: Array, unusable: Mask | None) -> tuple[Array, float]:
         return windows[..., ::stride, ::stride, :, :].reshape(-1, SIDE, SIDE)
 
     blocks = cut(image)
+    means = np.einsum("byx->b", blocks).reshape(-1, *((n - SIDE) // stride + 1 for n in image.shape[-2:])) / SIDE**2
+    near, far = (max(width // stride | 1, 3) for width in (20, 28))
+    activity = ndimage.uniform_filter((means - ndimage.uniform_filter(means, (1, near, near))) ** 2, (1, far, far))
     # A flat row or column means that the block lies partly on padding or on a drawn area.
     rims = (blocks[:, 0], blocks[:, -1], blocks[:, :, 0], blocks[:, :, -1])
     flat = [(rim == rim[:, :1]).all(axis=1) for rim in rims]
     usable = ~np.any(flat, axis=0)
     if unusable is not None and unusable.any():
-        whole = usable & (cut(unusable).sum(axis=(1, 2)) <= 0.1 * SIDE**2)
+        whole = usable & (cut(unusable).sum(axis=(1, 2)) <= 0.2 * SIDE**2)
         usable = whole if whole.sum() > 0.05 * usable.sum() else usable
-    return blocks[usable], float(np.all(flat, axis=0).mean())
+    return blocks[usable], activity.ravel()[usable], float(np.all(flat, axis=0).mean())
 
 
 def _from_differences(image: Array, known: Known, flat_share: float) -> Survey:

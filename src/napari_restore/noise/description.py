@@ -115,7 +115,7 @@ class NoiseFit(Sequence[Component]):
             if part.kind in ("gaussian", "laplace"):
                 law = "Gaussian noise, σ" if part.kind == "gaussian" else "Laplace noise, scale"
                 yield f"{share if part.share < 0.9995 else ''}{law} {_figure(part.scale)}"
-            elif part.outlier:
+            elif part.outlier and part.share > 5e-7:
                 yield share + part.name
         if any(self.correlation):
             yield f"neighbours correlate at {max(self.correlation, key=abs):.2f}"

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..fidelity import Fidelity
+from .curve import Curve
 from .evidence import Evidence
+from .gaussian import Gaussian
 from .law import Doubt, Law
 from .outliers import Stuck
 
@@ -63,6 +65,12 @@ class Mixture:
         return self.laws[0]
 
     @property
+    def curve(self) -> Curve:
+        """The narrowest law's variance against intensity."""
+        core = self.core
+        return core.shape.times(core.variance) if isinstance(core, Gaussian) else Curve(core.variance)
+
+    @property
     def stuck(self) -> Stuck | None:
         """The law of stuck pixels, if there is one."""
         return self.laws[-1] if isinstance(self.laws[-1], Stuck) else None
@@ -78,7 +86,7 @@ class Mixture:
     @property
     def fixed(self) -> bool:
         """Whether every pixel has the same weight, so that there is no E-step."""
-        return len(self.laws) == 1 and self.core.variance_at(np.zeros(2, np.float32)).ndim == 0
+        return len(self.laws) == 1 and self.curve.constant
 
     def with_core(self, core: Law) -> "Mixture":
         """Return the mixture with another narrowest law."""
@@ -155,6 +163,7 @@ class Mixture:
         totals[0] += totals[-1]
         weights, totals = weights[:-1], totals[:-1]
         shares = np.maximum(totals / max(totals.sum(), 1e-30), _LEAST_SHARE)
+        shares[-1] = min(shares[-1], self.stuck.most if self.stuck else 1)
         # A clipped value is no measure of the noise that was added to it.
         weights[:-1, evidence.on_levels] = 0
         self._merged(weights)
@@ -170,7 +179,11 @@ class Mixture:
         ratio = dot(trust, evidence.error**2 / spread) / max(float(trust.sum()), 1e-30)
         slope = float(np.clip(self.slope * ratio, least_slope, 1.0))
         rest = sorted(laws[1:], key=lambda law: (isinstance(law, Stuck), law.outlier, law.variance))
-        return replace(self, laws=(laws[0], *rest), inflation=inflation, slope=slope)
+        core = laws[0]
+        if rest and not rest[0].outlier and rest[0].share > 2 * core.share and rest[0].variance < 4 * inflation * core.variance:
+            # A law of nearly the same width has taken the narrowest one's pixels: hand them back.
+            core, rest[0] = replace(core, share=rest[0].share), replace(rest[0], share=core.share)
+        return replace(self, laws=(core, *rest), inflation=inflation, slope=slope)
 
     def fidelity(self, observed: Array, predicted: Array, expected: Expectation, valid: Array | None) -> Fidelity:
         """Return the data term for fixed weights."""

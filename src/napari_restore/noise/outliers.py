@@ -55,10 +55,13 @@ class Stuck(Law):
         The values.
     split : tuple of float
         The fraction of the stuck pixels at each.
+    most : float
+        The largest share that it may take.
     """
 
     levels: tuple[Level, ...] = ()
     split: tuple[float, ...] = ()
+    most: float = 1.0
     kind = "stuck"
     name = "stuck or saturated pixels"
     outlier = True

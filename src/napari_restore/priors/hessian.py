@@ -10,8 +10,6 @@ from scipy import ndimage
 from ..arrays import Array
 from ..operators import Operator
 from ..splitting import Term
-import os
-K = lambda n, d: float(os.environ.get(n, d))
 from .base import Prior
 from .stencil import Stencil, StencilNorm, directions
 from .total_variation import gradient
@@ -40,11 +38,11 @@ class TotalVariationHessian(Prior):
         Whether g = 1 / √(1 + (‖∇(G ∗ u)‖ / K)²), taken from the estimate that the prior starts with.
         Otherwise g = 1.
     edge_threshold : float, optional
-        K. Unset, it is a few times that estimate's mean slope.
+        K. Unset, it is ten times that estimate's mean slope.
     """
 
-    curvature: float = K('MC', .3)
-    edge_stopping: bool = bool(K('ME', 0))
+    curvature: float = 0.15
+    edge_stopping: bool = True
     edge_threshold: float | None = None
     copies = 9
 
@@ -67,7 +65,7 @@ class TotalVariationHessian(Prior):
 
 
 def _threshold(slope: Array) -> float:
-    return max(K('EK', 4) * float(slope.mean()), 1e-6)
+    return max(10 * float(slope.mean()), 1e-6)
 
 
 def _smoothed_slope(operator: Operator, image: Array) -> Array:

@@ -15,7 +15,7 @@ from ..total_variation import TotalVariation
 class Patches(Prior):
     """Low-rank patch groups, starting from the result under another prior.
 
-    It has no closed cost. Its step is the filter in `low_rank`, which `refinement` alternates with the data.
+    It has no closed cost. Its step is the filter in `filtering`, which `refinement` alternates with the data.
 
     Parameters
     ----------

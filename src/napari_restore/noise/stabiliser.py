@@ -1,0 +1,47 @@
+"""Making noise that follows the intensity the same everywhere."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .curve import Curve
+
+
+class Stabiliser:
+    """The change of scale under which a curve's noise has unit variance and little skew.
+
+    For shot noise it is the generalised Anscombe transform, and for multiplicative noise a logarithm.
+    `scene` gives the range of values that it has to cover.
+    """
+
+    def __init__(self, curve: Curve, scene: NDArray) -> None:
+        self._curve, self._deviation = curve, np.sqrt(curve(np.zeros(1, np.float32))).max()
+        if curve.constant:
+            return
+        dark = max(curve.additive + 3 / 8 * curve.gain**2, curve.least)
+        below = dark / curve.gain if curve.gain else np.inf
+        bottom = min(float(scene.min()) - curve.origin, 0) - min(below, 8 * dark**0.5)
+        top = 4 * max(float(scene.max()) - curve.origin, 0) + 8 * dark**0.5
+        # The grid is finest in the dark, where the transform bends most.
+        light = bottom + (top - bottom) * np.linspace(0, 1, 1024) ** 3
+        lit = np.maximum(light, 0)
+        slopes = np.maximum(dark + curve.gain * light + curve.multiplicative * lit**2, dark / 8) ** -0.5
+        self._values = light + curve.origin
+        self._even = np.concatenate([[0], np.cumsum(np.diff(light) * (slopes[1:] + slopes[:-1]) / 2)])
+        # The mean of transformed noise is the transform of a value that is lower by a quarter of dV/du.
+        self._means = self._values + (curve.gain + 2 * curve.multiplicative * lit) / 4
+
+    def noisy(self, image: NDArray) -> NDArray:
+        """Transform measured values."""
+        return image / self._deviation if self._curve.constant else _look_up(image, self._values, self._even)
+
+    def clean(self, image: NDArray) -> NDArray:
+        """Transform noise-free values to the mean of their transformed measurements."""
+        return image / self._deviation if self._curve.constant else _look_up(image, self._means, self._even)
+
+    def back(self, image: NDArray) -> NDArray:
+        """Undo `clean`."""
+        return image * self._deviation if self._curve.constant else _look_up(image, self._even, self._means)
+
+
+def _look_up(image: NDArray, inputs: NDArray, outputs: NDArray) -> NDArray:
+    return np.interp(image, inputs, outputs).astype(np.float32)

@@ -1,0 +1,58 @@
+"""What refining with and without a blur have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimate.correlation import WHITE, Correlation
+from ..priors.patches.filtering import Noisy, Pass, filter_patches
+from ..reweighting import Reweighting, Steps
+
+Filtering = Generator[None, None, Array]
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """How the patch prior is applied.
+
+    Attributes
+    ----------
+    correlation : Correlation
+        The noise's.
+    thorough : bool
+        Whether to take more groups and passes.
+    smoothing : float
+        A factor for the thresholds: the user's strength over the automatic one.
+    freedom : float
+        The share of the noise that the smooth prior's fit took up. It is low where the scene has little detail.
+    """
+
+    correlation: Correlation = WHITE
+    thorough: bool = False
+    smoothing: float = 1.0
+    freedom: float = 1.0
+
+
+class Refiner(ABC):
+    """Refines a plane's estimate, which `image` holds on the operator's domain at every moment."""
+
+    def __init__(self, run: Reweighting, settings: Refinement) -> None:
+        self._run, self._settings, self._operator = run, settings, run.plane.operator
+        self.image = run.solver.feasible().copy()
+
+    @abstractmethod
+    def steps(self) -> Steps:
+        """Refine, yielding often."""
+
+    def _filter(self, image: Array, variance: Array | float, example: Array | None, pilot: Array, how: Pass) -> Filtering:
+        volume = self._operator.shape[0] > 1 and bool(np.isfinite(self._operator.spacing[0]))
+        noisy = Noisy(image, variance * self._settings.smoothing, example, volume)
+        return filter_patches(noisy, pilot, replace(how, stride=3) if self._settings.thorough else how)
+
+
+def mix(base: Array, other: Array, share: Array | float) -> Array:
+    """Return an image a share of the way from one to another."""
+    return base + np.asarray(share, np.float32) * (other - base)

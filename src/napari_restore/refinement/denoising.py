@@ -1,0 +1,99 @@
+"""Refining with no blur, where the data step is a blend at each pixel and its noise is known."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..estimate.correlation import WHITE
+from ..filters import doubled, halved, roughness, smooth
+from ..noise.stabiliser import Stabiliser
+from ..priors.patches.filtering import Pass
+from ..priors.patches.shrinkage import LowRank, Wiener
+from ..reweighting import Reweighting, Steps
+from .base import Filtering, Refinement, Refiner, mix
+
+import os
+K = lambda n, d: float(os.environ.get(n, d))
+_WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)
+# Below this freedom the scene has so little detail that most of what a filter finds would be noise.
+_SPARSE_DETAIL = 0.15
+
+
+class Denoiser(Refiner):
+    """Low-rank filterings give a pilot for a Wiener filtering, on a scale where the noise has unit variance."""
+
+    def __init__(self, run: Reweighting, settings: Refinement) -> None:
+        self._plain = settings.freedom < _SPARSE_DETAIL
+        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** K("FG", 0.4), 1, 2))
+        super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
+        self._scale = Stabiliser(run.stage.mixture.curve, self.image)
+        self._observed = self._scale.noisy(run.fidelity.centre)
+        self._start = self._estimate = self._scale.clean(self._operator.crop(self.image))
+        self._example = None if settings.correlation == WHITE else settings.correlation.sample(self._start.shape)
+        self._trust = np.minimum(run.trust(), 1)
+        self._has_gaps = float(self._trust.mean()) < 0.97
+
+    def steps(self) -> Steps:
+        mixture, settings = self._run.stage.mixture, self._settings
+        threshold = K("A1", 1.15) * (1 + max(settings.correlation.neighbours))
+        for number in range(4 if self._has_gaps else 1):
+            noisy, variance = self._filling_step(0.5**number) if self._has_gaps else self._data_step(1.0)
+            how = Pass(LowRank(threshold), side=6 if number else 8, members=32, stride=6)
+            self._show((yield from self._filter(noisy, variance, self._example, mix(self._estimate, noisy, 0.4), how)))
+            if self._has_gaps and len(mixture.laws) > 1:
+                self._reweigh()
+        if settings.thorough or (mixture.curve.constant and not self._has_gaps and not self._plain):
+            # Feeding back a part of the residual restores detail. It pays where the noise is truly Gaussian.
+            how = Pass(LowRank(1.6, sharpness=2), side=6, members=32, stride=6)
+            self._show((yield from self._filter(*self._data_step(0.35), self._example, self._estimate, how)))
+        noisy, variance = self._data_step(1.0)
+        pilot = mix(self._estimate, self._start, K("PT", 0.3))
+        self._show(mix(self._estimate, (yield from self._filter(noisy, variance, self._example, pilot, _WIENER)), K("FW", 0.75)))
+        if (self._plain or self._example is not None) and min(noisy.shape[-2:]) >= 32:
+            self._show((yield from self._with_coarse_scale(noisy)))
+        self._show(self._gated())
+
+    def _show(self, estimate: Array) -> None:
+        self._estimate = estimate
+        self.image = self._operator.embed(self._scale.back(estimate))
+
+    def _data_step(self, share: float) -> tuple[Array, Array]:
+        """Return the estimate moved a share of the way to the trusted data, and its noise's variance."""
+        return mix(self._estimate, self._observed, share * self._trust), share**2 * self._trust
+
+    def _filling_step(self, doubt: float) -> tuple[Array, Array]:
+        """The same where pixels are missing: good ones pull for them, and their filling counts as noisy."""
+        boost = 1 / np.maximum(ndimage.uniform_filter(self._trust, 7, axes=(-2, -1)), 0.5)
+        variance = self._trust + (1 - self._trust) * np.float32(doubt) * roughness(self._estimate)
+        return mix(self._estimate, self._observed, boost * self._trust), variance * boost**2
+
+    def _reweigh(self) -> None:
+        """Judge pixels by the filtered image, which predicts lines and corners as their neighbours cannot."""
+        run, image = self._run, self._operator.crop(self.image)
+        evidence = replace(run.evidence(image), predicted=image.reshape(-1))
+        stage = run.stage
+        run.reweigh(replace(stage, mixture=replace(stage.mixture, slope=K("SL", 0.03) * stage.mixture.slope)), evidence)
+        run.stage, self._trust = stage, np.minimum(run.trust(), 1)
+
+    def _with_coarse_scale(self, noisy: Array) -> Filtering:
+        """Take the low frequencies from a filtering at half the size, whose patches reach twice as far."""
+        example = None if self._example is None else halved(self._example)
+        variance = 0.25 if example is None else float(example.var())
+        small, start = halved(noisy), halved(self._start)
+        how = Pass(LowRank(K("AC", 1.2)), side=8, members=32, stride=6)
+        coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
+        coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
+        return self._estimate + np.float32(K("MSC", 0.8)) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
+
+    def _gated(self) -> Array:
+        """Keep the smooth prior's result where it is flat and the patches add no more than to pure noise."""
+
+        def local(image: Array) -> Array:
+            return ndimage.uniform_filter(image, 21, axes=(-2, -1))
+
+        activity = local((self._start - local(self._start)) ** 2 + 0.2 * (self._estimate - self._start) ** 2)
+        slow_noise = self._settings.correlation.block_spectrum(8)[0]
+        odds = np.minimum(activity / np.float32(K("FL", 0.004) * slow_noise), np.float32(1e6)) ** 2
+        return mix(self._start, self._estimate, odds / (1 + odds))
