@@ -1,2 +1,147 @@
 name: napari-restore
 display_name: napari-restore
+contributions:
+  commands:
+    - id: napari-restore.auto
+      title: Automatic
+      python_name: napari_restore.widgets.restore:for_auto
+    - id: napari-restore.rof
+      title: ROF
+      python_name: napari_restore.widgets.restore:for_rof
+    - id: napari-restore.tv_l1
+      title: TV-L1
+      python_name: napari_restore.widgets.restore:for_tv_l1
+    - id: napari-restore.g_tv
+      title: G-TV
+      python_name: napari_restore.widgets.restore:for_g_tv
+    - id: napari-restore.gm_tv
+      title: GM-TV
+      python_name: napari_restore.widgets.restore:for_gm_tv
+    - id: napari-restore.tvawl2
+      title: TVAWL2
+      python_name: napari_restore.widgets.restore:for_tvawl2
+    - id: napari-restore.tvawl1
+      title: TVAWL1
+      python_name: napari_restore.widgets.restore:for_tvawl1
+    - id: napari-restore.mlg_tvbh
+      title: MLG-TVBH
+      python_name: napari_restore.widgets.restore:for_mlg_tvbh
+    - id: napari-restore.gamma
+      title: Gamma
+      python_name: napari_restore.widgets.restore:for_gamma
+    - id: napari-restore.report
+      title: Noise report
+      python_name: napari_restore.widgets.report:ReportWidget
+    - id: napari-restore.compare
+      title: Compare
+      python_name: napari_restore.widgets.compare:CompareWidget
+    - id: napari-restore.psf
+      title: Make a PSF
+      python_name: napari_restore.widgets.psf:PsfWidget
+    - id: napari-restore.flat_field
+      title: Flat-field correction
+      python_name: napari_restore.widgets.flat_field:FlatFieldWidget
+    - id: napari-restore.simulate
+      title: Simulate
+      python_name: napari_restore.widgets.simulate:SimulateWidget
+    - id: napari-restore.batch
+      title: Batch
+      python_name: napari_restore.widgets.batch:BatchWidget
+    - id: napari-restore.sample_cells
+      title: "Cells: shot noise and hot pixels (Automatic)"
+      python_name: napari_restore.samples:cells
+    - id: napari-restore.sample_beads
+      title: "Beads: widefield volume (Automatic)"
+      python_name: napari_restore.samples:beads
+    - id: napari-restore.sample_noisy_camera
+      title: "Gaussian noise (ROF)"
+      python_name: napari_restore.samples:noisy_camera
+    - id: napari-restore.sample_salted_coins
+      title: "Salt and pepper (TV-L1)"
+      python_name: napari_restore.samples:salted_coins
+    - id: napari-restore.sample_shaken_camera
+      title: "Motion blur (G-TV)"
+      python_name: napari_restore.samples:shaken_camera
+    - id: napari-restore.sample_mixed_noise
+      title: "Blur and mixed noise (GM-TV)"
+      python_name: napari_restore.samples:mixed_noise
+    - id: napari-restore.sample_scratched_cat
+      title: "Scratches (TVAWL2)"
+      python_name: napari_restore.samples:scratched_cat
+    - id: napari-restore.sample_impulse_astronaut
+      title: "Blur and dense impulses (TVAWL1)"
+      python_name: napari_restore.samples:impulse_astronaut
+    - id: napari-restore.sample_french_test_object
+      title: "French Test Object (MLG-TVBH)"
+      python_name: napari_restore.samples:french_test_object
+    - id: napari-restore.sample_speckle
+      title: "Speckle (Gamma)"
+      python_name: napari_restore.samples:speckle
+    - id: napari-restore.sample_raw_radiograph
+      title: "Raw radiograph with flat and dark"
+      python_name: napari_restore.samples:raw_radiograph
+  widgets:
+    - {command: napari-restore.auto, display_name: Automatic}
+    - {command: napari-restore.rof, display_name: ROF}
+    - {command: napari-restore.tv_l1, display_name: TV-L1}
+    - {command: napari-restore.g_tv, display_name: G-TV}
+    - {command: napari-restore.gm_tv, display_name: GM-TV}
+    - {command: napari-restore.tvawl2, display_name: TVAWL2}
+    - {command: napari-restore.tvawl1, display_name: TVAWL1}
+    - {command: napari-restore.mlg_tvbh, display_name: MLG-TVBH}
+    - {command: napari-restore.gamma, display_name: Gamma}
+    - {command: napari-restore.report, display_name: Noise report}
+    - {command: napari-restore.compare, display_name: Compare}
+    - {command: napari-restore.psf, display_name: Make a PSF}
+    - {command: napari-restore.flat_field, display_name: Flat-field correction}
+    - {command: napari-restore.simulate, display_name: Simulate}
+    - {command: napari-restore.batch, display_name: Batch}
+  sample_data:
+    - key: cells
+      command: napari-restore.sample_cells
+      display_name: "Cells: shot noise and hot pixels (Automatic)"
+    - key: beads
+      command: napari-restore.sample_beads
+      display_name: "Beads: widefield volume (Automatic)"
+    - key: noisy_camera
+      command: napari-restore.sample_noisy_camera
+      display_name: "Gaussian noise (ROF)"
+    - key: salted_coins
+      command: napari-restore.sample_salted_coins
+      display_name: "Salt and pepper (TV-L1)"
+    - key: shaken_camera
+      command: napari-restore.sample_shaken_camera
+      display_name: "Motion blur (G-TV)"
+    - key: mixed_noise
+      command: napari-restore.sample_mixed_noise
+      display_name: "Blur and mixed noise (GM-TV)"
+    - key: scratched_cat
+      command: napari-restore.sample_scratched_cat
+      display_name: "Scratches (TVAWL2)"
+    - key: impulse_astronaut
+      command: napari-restore.sample_impulse_astronaut
+      display_name: "Blur and dense impulses (TVAWL1)"
+    - key: french_test_object
+      command: napari-restore.sample_french_test_object
+      display_name: "French Test Object (MLG-TVBH)"
+    - key: speckle
+      command: napari-restore.sample_speckle
+      display_name: "Speckle (Gamma)"
+    - key: raw_radiograph
+      command: napari-restore.sample_raw_radiograph
+      display_name: "Raw radiograph with flat and dark"
+  submenus:
+    - {id: napari-restore/restore, label: Restore}
+  menus:
+    napari/layers/filter:
+      - submenu: napari-restore/restore
+    napari-restore/restore:
+      - command: napari-restore.auto
+      - command: napari-restore.rof
+      - command: napari-restore.tv_l1
+      - command: napari-restore.g_tv
+      - command: napari-restore.gm_tv
+      - command: napari-restore.tvawl2
+      - command: napari-restore.tvawl1
+      - command: napari-restore.mlg_tvbh
+      - command: napari-restore.gamma

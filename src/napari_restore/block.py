@@ -17,7 +17,7 @@ from .settings import Settings
 
 # Weights that keep following the estimate leave it a moving target, for no gain after these rounds.
 _REWEIGHED_ROUNDS = 3
-_MEAN_WINDOW = 31
+_MEAN_WINDOW = 63
 
 
 class Outcome(NamedTuple):
@@ -125,7 +125,7 @@ class Block:
             residual[~self._valid] = 0
         if plane.valid is not None:
             spikes = int((plane.valid.size if self._valid is None else self._valid.sum()) - plane.valid.sum())
-        history = tuple(record._replace(noise_scale=record.noise_scale * scale) for record in run.history)
+        history = run.history_in(scale)
         weights = self._weights(fitted)
         return Outcome(self._to_user(image), residual, weights, run.solver.iterations, self._converged, history, spikes)
 

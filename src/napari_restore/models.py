@@ -80,7 +80,13 @@ _DECLARED = (
         options=(*Model.options, "quality", "noise_sigma", "gain", "offset", "speckle"),
         follows_intensity=True,
     ),
-    Model("rof", "ROF", "Gaussian noise of one fixed level.", options=(*Model.options, "noise_sigma"), refits=False),
+    Model(
+        "rof",
+        "ROF",
+        "Gaussian noise of one fixed level.",
+        options=(*Model.options, "noise_sigma"),
+        refits=False,
+    ),
     Model("tv-l1", "TV-L1", "Laplace noise of one fixed scale, or sparse impulses.", ((_L,),), refits=False),
     Model("g-tv", "G-TV", "Gaussian noise whose level is fitted."),
     Model(
@@ -90,8 +96,20 @@ _DECLARED = (
         (gaussians(3),),
         options=(*Model.options, "components"),
     ),
-    Model("tvawl2", "TVAWL2", "Dense impulses, scratches or text over Gaussian noise.", ((_G, _G),), scratches=True),
-    Model("tvawl1", "TVAWL1", "Dense impulses, scratches or text over little other noise.", ((_L, _L),), scratches=True),
+    Model(
+        "tvawl2",
+        "TVAWL2",
+        "Dense impulses, scratches or text over Gaussian noise.",
+        ((_G, _G),),
+        scratches=True,
+    ),
+    Model(
+        "tvawl1",
+        "TVAWL1",
+        "Dense impulses, scratches or text over little other noise.",
+        ((_L, _L),),
+        scratches=True,
+    ),
     Model(
         "mlg-tvbh",
         "MLG-TVBH",

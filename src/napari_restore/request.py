@@ -43,7 +43,7 @@ class Request:
             image = image.data
         self.image, self.settings = _checked_image(image), settings
         self.notes: list[str] = []
-        psfs = _psf_list(settings.psf)
+        psfs = psf_list(settings.psf)
         psf_ndim = max((psf.squeeze().ndim for psf in psfs), default=0)
         self.layout = Layout(tuple(self.image.shape), resolve_axes(tuple(self.image.shape), settings.axes, psf_ndim))
         self.mask = None if mask is None else _checked_mask(mask, self.layout)
@@ -89,9 +89,14 @@ class Request:
         """Read the pixels into memory."""
         self.image = np.asarray(self.image)
 
+    @property
+    def fitted_apart(self) -> str:
+        """The letters of the axes along which the noise may differ."""
+        return "C" if self.settings.share_frames else "CT"
+
     def groups(self) -> list[Index]:
         """Return the parts of the image that each get a noise model and a strength of their own."""
-        return list(self.layout.indices("C" if self.settings.share_frames else "CT"))
+        return list(self.layout.indices(self.fitted_apart))
 
     def planes(self, group: Index) -> list[Index]:
         """Return the planes or volumes of a group."""
@@ -115,7 +120,9 @@ class Request:
         """Return part of a plane with the axes (S, Z, Y, X), and where it holds data (None for everywhere)."""
         window = self.layout.window(plane, region)
         values = self.layout.as_szyx(np.asarray(self.image[window]))
-        return values, valid_pixels(values, None if self.mask is None else self.layout.as_szyx(np.asarray(self.mask[window])))
+        return values, valid_pixels(
+            values, None if self.mask is None else self.layout.as_szyx(np.asarray(self.mask[window]))
+        )
 
 
 def is_lazy(image: Any) -> bool:
@@ -155,7 +162,9 @@ def _checked_mask(mask: Any, layout: Layout) -> Any:
     axes = layout.axes
     for kept in (axes.replace("S", ""), "ZYXS", "ZYX", "YXS", "YX"):
         if tuple(mask.shape) == tuple(n for n, letter in zip(layout.shape, axes, strict=True) if letter in kept):
-            return np.broadcast_to(np.asarray(mask)[tuple(slice(None) if a in kept else None for a in axes)], layout.shape)
+            return np.broadcast_to(
+                np.asarray(mask)[tuple(slice(None) if a in kept else None for a in axes)], layout.shape
+            )
     try:
         return np.broadcast_to(mask, layout.shape)
     except ValueError:
@@ -165,7 +174,8 @@ def _checked_mask(mask: Any, layout: Layout) -> Any:
         ) from None
 
 
-def _psf_list(psf: Any) -> list[NDArray]:
+def psf_list(psf: Any) -> list[NDArray]:
+    """Return the setting `psf` as a list of checked PSFs: none, one, or one for each channel."""
     if psf is None:
         return []
     several = isinstance(psf, list | tuple) and bool(psf) and all(getattr(each, "ndim", 0) >= 2 for each in psf)

@@ -108,7 +108,9 @@ class Restoration:
             done = 0.0
             for _ in calibrator.steps():
                 done += (1 - done) * 0.04
-                yield Progress("Fitting the noise and the strength", fitting_share * (number + done) / len(self._groups))
+                yield Progress(
+                    "Fitting the noise and the strength", fitting_share * (number + done) / len(self._groups)
+                )
             self._queue(number, calibrator)
         while self._waiting or self._active:
             self._take_turn(side_by_side=total > 1)
@@ -169,6 +171,16 @@ class Restoration:
             self._arrays = untouched(self._request.image, len(weight_names(self._calibrations)))
         return self._arrays
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether the solver has started, so that `result` has nothing to wait for."""
+        return self._calibrator is not None or bool(self._calibrations)
+
+    @property
+    def has_estimate(self) -> bool:
+        """Whether `estimate` would show more than the input."""
+        return bool(self._active or self._finished) or (self._calibrator is not None and self._calibrator.sample.whole)
+
     def estimate(self, plane: Index | None = None) -> NDArray[np.float32]:
         """Return the picture so far. Parts that have not been reached show the input.
 
@@ -178,12 +190,14 @@ class Restoration:
             An index into the image, to get only that part.
         """
         request, index = self._request, plane or ()
-        picture = self._arrays[0] if self._arrays else np.array(request.image, np.float32)
         live = [(task.plane, task.tile, task.block) for task in self._active]
         if self._calibrator is not None and self._calibrator.sample.whole and len(self._tiles) == 1:
             sample, run = self._calibrator.sample, self._calibrator.run
             block = Block(sample.values, sample.valid, self._calibrator.calibration(), request.settings, run)
             live.append((request.planes(self._groups[len(self._calibrations)])[0], self._tiles[0], block))
+        if not (live or self._arrays):
+            return np.array(request.image[index], np.float32)
+        picture = self._arrays[0] if self._arrays else np.array(request.image, np.float32)
         for where, tile, active in live:
             if active is not None:
                 paste(request.layout, picture, where, tile.inner, active.estimate()[(slice(None), *tile.kept)])
@@ -224,7 +238,7 @@ class Restoration:
 
     def _settle_early(self) -> None:
         """Turn a fit in progress into a calibration, and take up the solves that came with the fits."""
-        if self._calibrator is None and not self._calibrations:
+        if not self.has_begun:
             self._request.load()
             self._calibrator = Calibrator(self._request, self._groups[0])
         if self._calibrator is not None:

@@ -99,6 +99,10 @@ class Reweighting:
             )
             yield
 
+    def history_in(self, scale: float) -> tuple[Record, ...]:
+        """Return the record of the rounds, in units where the working range spans `scale`."""
+        return tuple(record._replace(noise_scale=record.noise_scale * scale) for record in self.history)
+
     def evidence(self, fitted: Array | None = None) -> Evidence:
         """Set each pixel beside its prediction from the others, by the solver's fit or by a given one."""
         plane, begun = self.plane, self.solver.iterations > 0

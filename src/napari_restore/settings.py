@@ -1,5 +1,6 @@
 """Everything that a user can set, as checked data. Widgets, flags and recipes are built from this table."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
@@ -59,9 +60,7 @@ class Settings:
     """
 
     model: str | Model = _option("auto", "Model", "The noise model and prior.", "choice", choices=(*MODELS,))
-    psf: Any = _option(
-        None, "PSF", "The blur, centred at shape // 2. A list holds one PSF for each channel.", "array"
-    )
+    psf: Any = _option(None, "PSF", "The blur, centred at shape // 2. A list holds one PSF for each channel.", "array")
     axes: str | None = _option(
         None, "Axes", "A letter for each axis: T time, C channel, Z, Y, X, and S colour samples.", "text"
     )
@@ -195,8 +194,7 @@ class Settings:
             if not OPTIONS[name].general and name not in self.declaration.options:
                 takers = ", ".join(key for key, model in MODELS.items() if name in model.options)
                 raise ValueError(
-                    f"The model {self.declaration.name!r} has no setting {name}. "
-                    f"Leave it out, or use one of: {takers}."
+                    f"The model {self.declaration.name!r} has no setting {name}. Leave it out, or use one of: {takers}."
                 )
         if self.abel_angle is not None and self.abel_axis is None:
             raise ValueError("abel_angle has no meaning without abel_axis. Give the axis too, or 'auto'.")
@@ -241,6 +239,27 @@ def options_of(model: str) -> Iterator[tuple[str, Option]]:
     for name, option in OPTIONS.items():
         if name != "model" and (option.general or name in MODELS[model].options):
             yield name, option
+
+
+def parse(name: str, text: str) -> Any:
+    """Read a setting as a user types it. Empty text gives its default."""
+    option, words = OPTIONS[name], text.strip()
+    if not words:
+        return _DEFAULTS[name]
+    if option.kind in ("text", "choice") or words.lower() in option.choices:
+        return words.lower() if option.choices else words
+    try:
+        if option.kind == "numbers":
+            return tuple(float(word) for word in re.split(r"[\s,;×x]+", words.strip("()[], ")))
+        return int(words) if option.kind == "integer" else float(words)
+    except ValueError:
+        wanted = {"numbers": "numbers", "integer": "a whole number"}.get(option.kind, "a number")
+        raise ValueError(f"{option.label} cannot be {text!r}. Give {wanted}, with a point for decimals.") from None
+
+
+def default_of(name: str) -> Any:
+    """Return a setting's default."""
+    return _DEFAULTS[name]
 
 
 def _checked(name: str, option: Option, value: Any) -> Any:

@@ -78,9 +78,7 @@ class Floor(Term):
 
 
 @kernel
-def _floor_step(
-    image: Array, carry: Array, pull: Array, keep: float, take: float, floor: float, gain: float
-) -> None:
+def _floor_step(image: Array, carry: Array, pull: Array, keep: float, take: float, floor: float, gain: float) -> None:
     for i in range(image.size):
         s = keep * carry[i] + take * image[i]
         q = max(s, floor)

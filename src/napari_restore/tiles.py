@@ -25,14 +25,20 @@ class Tile(NamedTuple):
 def overlap(request: Request) -> tuple[int, ...]:
     """Return how far tiles reach past what they keep along Z, Y and X."""
     reaches = zip(request.blur_reach(), request.spacing, strict=True)
-    return tuple(min(_BLUR_MARGINS * blur, blur + 48) + int(np.ceil(request.model.prior.reach / max(size, 1))) for blur, size in reaches)
+    return tuple(
+        min(_BLUR_MARGINS * blur, blur + 48) + int(np.ceil(request.model.prior.reach / max(size, 1)))
+        for blur, size in reaches
+    )
 
 
 def working_bytes(request: Request, shape: tuple[int, ...]) -> int:
     """Return the memory that solving a block of a given Z, Y and X takes."""
     prior = request.model.prior.copies * (2 if shape[0] > 1 else 1)
     copies = _SOLVER_COPIES + prior + _MIXTURE_COPIES * (request.model.mixed or request.model.multiplies)
-    padded = [n + min(2 * reach, max(reach, 32, n // 2)) * (n > 1) for n, reach in zip(shape, request.blur_reach(), strict=True)]
+    padded = [
+        n + min(2 * reach, max(reach, 32, n // 2)) * (n > 1)
+        for n, reach in zip(shape, request.blur_reach(), strict=True)
+    ]
     return 4 * copies * request.layout.colours * int(np.prod(padded, dtype=float))
 
 
@@ -61,7 +67,7 @@ def tile_edges(request: Request, limit: float, most_pixels: float = np.inf) -> l
         if request.settings.abel_axis is not None:  # Each line needs the whole of its width.
             slack[:] = 0
         if needed <= limit and (outer.prod() <= most_pixels or slack.max() < 8):
-            return [[int(edge) for edge in np.linspace(0, n, count + 1).round()] for n, count in zip(frame, counts, strict=True)]
+            return [[*range(0, int(n), int(step)), int(n)] for n, step in zip(frame, inner, strict=True)]
         if slack.max() < 0.25:
             raise ValueError(
                 f"The smallest piece that this can be cut into needs {needed / _GIB:.2g} GiB, and the limit is "

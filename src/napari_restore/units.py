@@ -50,7 +50,12 @@ def find_units(values: NDArray, valid: Mask | None, keep_zero: bool) -> Units:
     sparse = known.reshape(-1)[:: known.size // 4096 | 1].astype(float)
     centre = float(np.median(sparse))
     # Near the centre and at a fair size, float32 loses nothing that matters.
-    rough = Units(centre, float(np.abs(sparse - centre).mean()) or max(abs(float(known.max()) - centre), abs(float(known.min()) - centre)) or 1.0)
+    rough = Units(
+        centre,
+        float(np.abs(sparse - centre).mean())
+        or max(abs(float(known.max()) - centre), abs(float(known.min()) - centre))
+        or 1.0,
+    )
     working = rough.to_working(values)
     working = bounded(working if valid is None else fill(working, valid))
     scene = despike(working)[0]

@@ -12,12 +12,13 @@ from ..operators.abel import is_horizontal
 from ..priors import Patches
 from ..refinement import Refinement
 from ..request import Request
+from ..result import Record
 from ..reweighting import Reweighting, Steps
 from ..units import Units, find_units
 from .fitting import Fitting
 from .levels import find_levels
 from .report import describe
-from .sampling import Sample, take_sample
+from .sampling import take_sample
 from .screening import Screen, choose_mode_width
 from .survey import Known
 from .symmetry import find_axis, projection_notes
@@ -88,7 +89,9 @@ class Calibrator:
             tuple(fitting.path),
             stage,
             fitting.prior,
-            Refinement(fitting.survey.correlation, thorough, self._smoothing, fitting.freedom) if self._patches else None,
+            Refinement(fitting.survey.correlation, thorough, self._smoothing, fitting.freedom)
+            if self._patches
+            else None,
             self._floor,
             replace(noise, estimated_error=fitting.error * self._setup.units.scale),
             request.model.multiplies,
@@ -96,6 +99,10 @@ class Calibrator:
             not self.run.exhausted,
             tuple(self._notes),
         )
+
+    def history(self) -> tuple[Record, ...]:
+        """Return the sample's progress, in the user's units."""
+        return self.run.history_in(self._setup.units.scale)
 
     def _sample_setup(self) -> Setup:
         return self._setup.for_crops() if self.sample.cropped else self._setup
@@ -114,7 +121,9 @@ class Calibrator:
         angle = angle or 0.0
         length = image.shape[0 if is_horizontal(angle) else 1]
         if not -0.5 <= axis <= length - 0.5:
-            raise ValueError(f"abel_axis {axis:g} lies outside the image. Give a value from 0 to {length - 1}, or 'auto'.")
+            raise ValueError(
+                f"abel_axis {axis:g} lies outside the image. Give a value from 0 to {length - 1}, or 'auto'."
+            )
         self._notes += projection_notes(image, axis, angle, spacing)
         return replace(geometry, abel_axis=axis, abel_angle=angle)
 

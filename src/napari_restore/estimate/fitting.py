@@ -233,6 +233,8 @@ class Fitting:
         else:
             trust, variance = run.trust(), self._variance()
             least = least_strength(stage.mixture) if self._sharp else 0.0
-            strength, risk = yield from search(stein_risk(run, self._probed(), trust, variance), stage.strength, least=least)
+            strength, risk = yield from search(
+                stein_risk(run, self._probed(), trust, variance), stage.strength, least=least
+            )
             self.error = max(risk - float((trust * variance).sum(dtype=float) / trust.sum(dtype=float)), 0.0) ** 0.5
         run.reweigh(replace(run.stage, strength=float(strength)))

@@ -20,9 +20,13 @@ def find_levels(values: NDArray) -> tuple[float, tuple[Level, ...]]:
     levels = []
     for at in np.argsort(-counts, kind="stable")[:1024] if step else np.flatnonzero(counts > 4)[:1024]:
         around = np.delete(counts[max(at - 3, 0) : at + 4], min(at, 3))
-        lonely = step and np.abs(np.delete(distinct[max(at - 1, 0) : at + 2], min(at, 1)) - distinct[at]).min() > 8 * step
+        lonely = (
+            step and np.abs(np.delete(distinct[max(at - 1, 0) : at + 2], min(at, 1)) - distinct[at]).min() > 8 * step
+        )
         extreme = at in (0, len(distinct) - 1)
-        if counts[at] > 4 and (lonely or counts[at] > 2 * np.median(around) + 3 if extreme else counts[at] > 5 * around.max() + 20):
+        if counts[at] > 4 and (
+            lonely or counts[at] > 2 * np.median(around) + 3 if extreme else counts[at] > 5 * around.max() + 20
+        ):
             value = float(distinct[at])
             low = -np.inf if at == 0 else value - step / 2
             high = np.inf if at == len(distinct) - 1 else value + step / 2

@@ -62,7 +62,7 @@ def _laws(mixture: Mixture, curve: Curve, run: Reweighting, scale: float) -> tup
             residual = run.plane.observed - run.solver.fitted
             mean = float(np.average(residual, weights=measured[law]))
             spread = float(np.average((residual - mean) ** 2, weights=measured[law])) ** 0.5
-            width = max(spread, 1.5 * laws[0].variance**0.5)
+            width = max(spread, 1.5 * laws[0].variance ** 0.5)
         elif law.kind == "bright":
             mean = width
         # A dense law this much wider than the first marks bad pixels too, as in the papers' models.

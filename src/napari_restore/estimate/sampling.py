@@ -39,7 +39,7 @@ def take_sample(request: Request, group: Index, abel_angle: float | None) -> Sam
     size, count = _crop_size(request, abel_angle)
     if size == frame and len(planes) == 1:
         return Sample(*request.read(planes[0], EVERYWHERE), cropped=False, whole=True)
-    places = _candidates(planes, frame, size, max(count, 4 * count if request.lazy else _MOST_CANDIDATES), abel_angle is not None)
+    places = _candidates(planes, frame, size, max(count, min(4 * count + 4, _MOST_CANDIDATES)), abel_angle is not None)
     crops = [request.read(plane, region) for plane, region in places]
     filled = [1.0 if valid is None else float(valid.mean()) for _, valid in crops]
     crops = [crop for crop, share in zip(crops, filled, strict=True) if share >= max(filled) / 2]
@@ -82,10 +82,16 @@ def _candidates(
     ]
     grid = (len(planes), *map(len, starts))
     total = int(np.prod(grid))
-    numbers = np.arange(total) if total <= count else np.unique((np.arange(count) * 0.6180339887498949 % 1 * total).astype(int))
+    numbers = (
+        np.arange(total)
+        if total <= count
+        else np.unique((np.arange(count) * 0.6180339887498949 % 1 * total).astype(int))
+    )
     places = []
     for plane, *cell in zip(*np.unravel_index(numbers, grid), strict=True):
-        z, y, x = (slice(int(start[at]), int(start[at]) + side) for start, at, side in zip(starts, cell, size, strict=True))
+        z, y, x = (
+            slice(int(start[at]), int(start[at]) + side) for start, at, side in zip(starts, cell, size, strict=True)
+        )
         places.append((planes[plane], (z, y, x)))
     return places
 

@@ -26,7 +26,10 @@ class Limits:
 def fit(mixture: Mixture, evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
     """Run EM until the shares and scales stop moving, or for a number of rounds."""
     for _ in range(rounds):
-        before, mixture = mixture, mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core)
+        before, mixture = (
+            mixture,
+            mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core),
+        )
         if np.allclose(_numbers(before), _numbers(mixture), rtol=4e-3, atol=1e-7):
             break
     return mixture
@@ -100,8 +103,7 @@ def choose(families: tuple[Family, ...], current: Mixture, evidence: Evidence, l
     """Return the best of the families, each started from the current mixture."""
     kinds = [type(law) for law in current.laws if not isinstance(law, Stuck)]
     starts = [
-        current if kinds == [type(law) for law in family] else started(family, current, evidence)
-        for family in families
+        current if kinds == [type(law) for law in family] else started(family, current, evidence) for family in families
     ]
     return best(starts, evidence, limits, rounds=8)
 

@@ -15,7 +15,9 @@ _MOST_ROUNDS = 8
 _MOST_STRIDES = 9
 
 
-def search(risk: Risk, start: float, factor: float = 1.8, least: float = 0.0) -> Generator[None, None, tuple[float, float]]:
+def search(
+    risk: Risk, start: float, factor: float = 1.8, least: float = 0.0
+) -> Generator[None, None, tuple[float, float]]:
     """Walk downhill by a constant factor, and return the strength and the risk at the valley's floor."""
     start = max(start, least)
     risks = {0: (yield from risk(start)), 1: (yield from risk(start * factor))}

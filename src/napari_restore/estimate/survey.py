@@ -98,8 +98,9 @@ def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     if flat_share > 0.1 and len(passing) < 0.1 * len(blocks) and np.mean(np.diff(blocks) == 0) > 0.4:
         # There is nothing but edges between exactly flat areas.
         return _from_differences(image, known, flat_share)
-    if len(passing) > 0.5 * len(blocks) and max(correlation.neighbours) < 0.3:
-        # Noise rules nearly everywhere. Picking strictly would then only drop the blocks that hold its tails.
+    widely = len(passing) > 0.3 * len(blocks) and curve.constant and max(correlation.neighbours) < 0.3
+    for _ in range(2 * widely):
+        # Noise rules in most places. Picking strictly would then only drop the blocks that hold its tails.
         quiet = np.flatnonzero((middle < 1.5 * curve(means)) & (top < 3 * curve(means)))
         curve = _fit_curve(means[quiet], top[quiet], known)
     resolved = len(passing) > 0.03 * len(blocks)
@@ -196,7 +197,10 @@ def _gamma_regression(
         active = list(free)
         while active:
             rows = basis[active] * weights
-            normal, right = np.einsum("in,jn->ij", rows, basis[active]), np.einsum("in,n->i", rows, variances - fixed)
+            normal, right = (
+                np.einsum("in,jn->ij", rows, basis[active]),
+                np.einsum("in,n->i", rows, variances - fixed),
+            )
             solution = np.linalg.lstsq(normal, right, rcond=1e-14)[0]
             if (solution >= 0).all():
                 break

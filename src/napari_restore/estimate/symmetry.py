@@ -65,7 +65,9 @@ def _best_tilt(image: NDArray, aspect: float, step: int) -> tuple[float, float, 
     fits = {float(tilt): _best_column(image, tilt, aspect, 3 * step) for tilt in tilts}
     coarse = min(fits, key=lambda tilt: fits[tilt][1])
     tilt = minimize_scalar(
-        lambda tilt: _best_column(image, tilt, aspect, step)[1], bounds=(coarse - 2, coarse + 2), options={"xatol": 0.02}
+        lambda tilt: _best_column(image, tilt, aspect, step)[1],
+        bounds=(coarse - 2, coarse + 2),
+        options={"xatol": 0.02},
     ).x
     (axis, misfit), (upright_axis, upright_misfit) = (_best_column(image, t, aspect, step) for t in (tilt, 0.0))
     # Interpolation alone lowers the noise's misfit, so a tilt has to do clearly better than none.
@@ -78,7 +80,10 @@ def _best_column(image: NDArray, tilt: float, aspect: float, step: int) -> tuple
     along, across = np.ogrid[:height:step, :width]
     along, across = (along - (height - 1) / 2) * aspect, across - (width - 1) / 2
     cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
-    points = (along * cos - across * sin) / aspect + (height - 1) / 2, along * sin + across * cos + (width - 1) / 2
+    points = (
+        (along * cos - across * sin) / aspect + (height - 1) / 2,
+        along * sin + across * cos + (width - 1) / 2,
+    )
     lines = ndimage.map_coordinates(image, points, order=1, mode="nearest").astype(float)
     lines -= lines.mean(axis=1, keepdims=True)
     # Entry s of a line's convolution with itself pairs the pixels that mirror about s / 2.
@@ -86,12 +91,19 @@ def _best_column(image: NDArray, tilt: float, aspect: float, step: int) -> tuple
     products = fft.irfft((fft.rfft(lines, size) ** 2).sum(axis=0), size)[: 2 * width - 1]
     totals = np.arange(2 * width - 1)
     first, last = np.maximum(totals - width + 1, 0), np.minimum(totals, width - 1) + 1
-    sums, squares = (np.pad(np.cumsum(part, axis=-1), [(0, 0)] * (part.ndim - 1) + [(1, 0)]) for part in (lines, (lines**2).sum(axis=0)))
+    sums, squares = (
+        np.pad(np.cumsum(part, axis=-1), [(0, 0)] * (part.ndim - 1) + [(1, 0)])
+        for part in (lines, (lines**2).sum(axis=0))
+    )
     energy = squares[last] - squares[first]
     variance = energy - ((sums[:, last] - sums[:, first]) ** 2).sum(axis=0) / (last - first)
     # An overlap that holds little of the object mirrors well by default.
     slack = 0.02 * (squares[-1] - variance).clip(0) + 1e-20
-    misfits = np.where(last - first >= min(max(width // 8, 3), width), (energy - products + slack) / (variance + slack), np.inf)
+    misfits = np.where(
+        last - first >= min(max(width // 8, 3), width),
+        (energy - products + slack) / (variance + slack),
+        np.inf,
+    )
     at = int(misfits.argmin())
     shift = 0.0
     if 0 < at < len(misfits) - 1 and np.isfinite(misfits[at - 1 : at + 2]).all():

@@ -122,8 +122,7 @@ class NoiseFit(Sequence[Component]):
 
     def __repr__(self) -> str:
         rows = (
-            f"  {part.name:24}{part.kind:9} share {part.share:<9.3g} mean {part.mean:<10.3g} "
-            f"scale {part.scale:.3g}"
+            f"  {part.name:24}{part.kind:9} share {part.share:<9.3g} mean {part.mean:<10.3g} scale {part.scale:.3g}"
             for part in self.components
         )
         return "\n".join([f"NoiseFit: {self.summary}", *rows])

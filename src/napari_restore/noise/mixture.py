@@ -1,7 +1,6 @@
 """A mixture of noise laws: its E-step, its M-step, and the data term that its weights give."""
 
 from dataclasses import dataclass, replace
-
 from typing import NamedTuple
 
 import numpy as np
@@ -180,7 +179,12 @@ class Mixture:
         slope = float(np.clip(self.slope * ratio, least_slope, 1.0))
         rest = sorted(laws[1:], key=lambda law: (isinstance(law, Stuck), law.outlier, law.variance))
         core = laws[0]
-        if rest and not rest[0].outlier and rest[0].share > 2 * core.share and rest[0].variance < 4 * inflation * core.variance:
+        if (
+            rest
+            and not rest[0].outlier
+            and rest[0].share > 2 * core.share
+            and rest[0].variance < 4 * inflation * core.variance
+        ):
             # A law of nearly the same width has taken the narrowest one's pixels: hand them back.
             core, rest[0] = replace(core, share=rest[0].share), replace(rest[0], share=core.share)
         return replace(self, laws=(core, *rest), inflation=inflation, slope=slope)

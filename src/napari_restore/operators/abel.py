@@ -84,7 +84,9 @@ class Abel(Operator):
         self.length = len(radii) * pitch
         self._matrix = (_chords(columns, radii) / len(radii)).astype(np.float32)
         # A ring's data grow with its radius. Left even, the prior would wipe out detail near the axis.
-        self.prior_weight = np.broadcast_to(np.sqrt(2 * (radii + 1) / len(radii)), self.shape).astype(np.float32, order="C")
+        self.prior_weight = np.broadcast_to(np.sqrt(2 * (radii + 1) / len(radii)), self.shape).astype(
+            np.float32, order="C"
+        )
         self._wide, self._lines = wide, (self.shape[1], len(columns))
         self._to_pixels = None if angle == 0 else _sampler(along, across - columns[0], self._lines)
         inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rim, frame[1:], strict=True))

@@ -10,9 +10,7 @@ from .fourier import FourierConvolution
 from .identity import Identity
 
 
-def convolution(
-    psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0), boundary: str = "open"
-) -> Operator:
+def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0), boundary: str = "open") -> Operator:
     """Return the fastest exact operator for a blur.
 
     Parameters

@@ -17,8 +17,7 @@ class Mirror(Term):
         self.carry = np.zeros(shape, np.float32)
         sides = list(zip(interior[1:], shape[1:], strict=True))
         z, y, x = (
-            np.pad(np.arange(part.stop - part.start), (part.start, n - part.stop), "symmetric")
-            for part, n in sides
+            np.pad(np.arange(part.stop - part.start), (part.start, n - part.stop), "symmetric") for part, n in sides
         )
         self._sources = z, y, x
         copies = np.einsum("i,j,k->ijk", *(np.bincount(source) for source in self._sources))

@@ -150,7 +150,11 @@ def _sweep(
 ) -> None:
     depth, height, colours, stencils, width = carry.shape
     state = carry.reshape(-1)
-    factors, thresholds, back = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    factors, thresholds, back = (
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
+        np.empty(width, np.float32),
+    )
     starts = np.empty((colours, stencils, 4), np.int64)
     one, inner = np.float32(1), np.uint64(max(width - 2, 0))
     # Unsigned indices spare numba's test for negative ones, which would stop the loops from vectorising.
@@ -205,7 +209,11 @@ def _sweep(
                         back[i] = (factors[i] + factors[i] - one) * s
                         state[here + i] = (one - np.float32(RELAXATION) * factors[i]) * s
                     for tap in range(4):
-                        c0, shift, line = gain * coefficients[k, tap], offsets[k, tap, 2], starts[colour, k, tap]
+                        c0, shift, line = (
+                            gain * coefficients[k, tap],
+                            offsets[k, tap, 2],
+                            starts[colour, k, tap],
+                        )
                         if c0 == 0:
                             continue
                         p0 = index(line + shift + 1)

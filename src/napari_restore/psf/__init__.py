@@ -1,0 +1,23 @@
+"""Point-spread functions: simple kernels, microscope optics, and measurements.
+
+Each has odd sides, is centred at ``shape // 2`` and sums to 1.
+"""
+
+from .kernels import box, disk, gaussian, motion
+from .measured import from_beads, from_edge
+from .optics import confocal, widefield
+from .preparation import background, remove_background, resample
+
+__all__ = [
+    "background",
+    "box",
+    "confocal",
+    "disk",
+    "from_beads",
+    "from_edge",
+    "gaussian",
+    "motion",
+    "remove_background",
+    "resample",
+    "widefield",
+]

@@ -11,7 +11,7 @@ def checked_psf(psf: Any) -> NDArray[np.float64]:
     array = np.asarray(psf)
     if array.dtype.kind not in "biuf":
         raise TypeError(
-            f"The PSF holds {array.dtype} values. Give an array of real numbers; psf.load reads one from a file."
+            f"The PSF holds {array.dtype} values. Give an array of real numbers; files.read_psf reads one from a file."
         )
     if array.size == 0 or array.ndim == 0:
         raise ValueError("The PSF is empty or a single number. Give an array, such as psf.gaussian(2).")
@@ -46,11 +46,15 @@ def prepare_psf(
         if spacing is None:
             raise ValueError("psf_spacing needs the image's pixel size too. Give `spacing`.")
         if len(psf_spacing) not in (1, psf.ndim):
-            raise ValueError(f"psf_spacing has {len(psf_spacing)} values. Give one for each of the PSF's {psf.ndim} axes.")
+            raise ValueError(
+                f"psf_spacing has {len(psf_spacing)} values. Give one for each of the PSF's {psf.ndim} axes."
+            )
         wanted = spacing[-psf.ndim :]
         if not np.allclose(psf_spacing, wanted, rtol=1e-3, atol=0):
             psf = resample(psf, psf_spacing, wanted)
-            notes.append(f"The PSF was resampled from pixels of {_listed(psf_spacing)} to the image's {_listed(wanted)}.")
+            notes.append(
+                f"The PSF was resampled from pixels of {_listed(psf_spacing)} to the image's {_listed(wanted)}."
+            )
     shift = _shift(psf)
     if shift is not None:
         notes.append(

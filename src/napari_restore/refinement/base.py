@@ -42,15 +42,17 @@ class Refiner(ABC):
     def __init__(self, run: Reweighting, settings: Refinement) -> None:
         self._run, self._settings, self._operator = run, settings, run.plane.operator
         self.image = run.solver.feasible().copy()
+        self._volume = self._operator.shape[0] > 1 and bool(np.isfinite(self._operator.spacing[0]))
 
     @abstractmethod
     def steps(self) -> Steps:
         """Refine, yielding often."""
 
-    def _filter(self, image: Array, variance: Array | float, example: Array | None, pilot: Array, how: Pass) -> Filtering:
-        volume = self._operator.shape[0] > 1 and bool(np.isfinite(self._operator.spacing[0]))
-        noisy = Noisy(image, variance * self._settings.smoothing, example, volume)
-        return filter_patches(noisy, pilot, replace(how, stride=3) if self._settings.thorough else how)
+    def _filter(
+        self, image: Array, variance: Array | float, example: Array | None, pilot: Array, how: Pass
+    ) -> Filtering:
+        noisy = Noisy(image, variance * self._settings.smoothing, example, self._volume)
+        return filter_patches(noisy, pilot, replace(how, stride=how.stride // 2) if self._settings.thorough else how)
 
 
 def mix(base: Array, other: Array, share: Array | float) -> Array:

@@ -14,9 +14,8 @@ from ..priors.patches.shrinkage import LowRank, Wiener
 from ..reweighting import Reweighting, Steps
 from .base import Filtering, Refinement, Refiner, mix
 
-import os
-K = lambda n, d: float(os.environ.get(n, d))
 _WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)
+_WIDE = Pass(Wiener(0.6), side=8, members=96, stride=8)
 # Below this freedom the scene has so little detail that most of what a filter finds would be noise.
 _SPARSE_DETAIL = 0.15
 
@@ -26,7 +25,7 @@ class Denoiser(Refiner):
 
     def __init__(self, run: Reweighting, settings: Refinement) -> None:
         self._plain = settings.freedom < _SPARSE_DETAIL
-        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** K("FG", 0.4), 1, 2))
+        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** 0.8, 1, 3))
         super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
         self._scale = Stabiliser(run.stage.mixture.curve, self.image)
         self._observed = self._scale.noisy(run.fidelity.centre)
@@ -37,7 +36,7 @@ class Denoiser(Refiner):
 
     def steps(self) -> Steps:
         mixture, settings = self._run.stage.mixture, self._settings
-        threshold = K("A1", 1.15) * (1 + max(settings.correlation.neighbours))
+        threshold = 1.15 * (1 + max(settings.correlation.neighbours))
         for number in range(4 if self._has_gaps else 1):
             noisy, variance = self._filling_step(0.5**number) if self._has_gaps else self._data_step(1.0)
             how = Pass(LowRank(threshold), side=6 if number else 8, members=32, stride=6)
@@ -49,8 +48,12 @@ class Denoiser(Refiner):
             how = Pass(LowRank(1.6, sharpness=2), side=6, members=32, stride=6)
             self._show((yield from self._filter(*self._data_step(0.35), self._example, self._estimate, how)))
         noisy, variance = self._data_step(1.0)
-        pilot = mix(self._estimate, self._start, K("PT", 0.3))
-        self._show(mix(self._estimate, (yield from self._filter(noisy, variance, self._example, pilot, _WIENER)), K("FW", 0.75)))
+        filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _WIENER)
+        self._show(mix(self._estimate, filtered, 0.75))
+        if len(noisy) == 1 and not self._volume and not self._has_gaps:
+            # Larger patches under a smoother pilot err in other ways, so the mean of the two is better than each.
+            pilot = mix(self._estimate, self._start, 0.6)
+            self._show(mix(self._estimate, (yield from self._filter(noisy, variance, self._example, pilot, _WIDE)), 0.5))
         if (self._plain or self._example is not None) and min(noisy.shape[-2:]) >= 32:
             self._show((yield from self._with_coarse_scale(noisy)))
         self._show(self._gated())
@@ -74,7 +77,10 @@ class Denoiser(Refiner):
         run, image = self._run, self._operator.crop(self.image)
         evidence = replace(run.evidence(image), predicted=image.reshape(-1))
         stage = run.stage
-        run.reweigh(replace(stage, mixture=replace(stage.mixture, slope=K("SL", 0.03) * stage.mixture.slope)), evidence)
+        run.reweigh(
+            replace(stage, mixture=replace(stage.mixture, slope=0.03 * stage.mixture.slope)),
+            evidence,
+        )
         run.stage, self._trust = stage, np.minimum(run.trust(), 1)
 
     def _with_coarse_scale(self, noisy: Array) -> Filtering:
@@ -82,10 +88,12 @@ class Denoiser(Refiner):
         example = None if self._example is None else halved(self._example)
         variance = 0.25 if example is None else float(example.var())
         small, start = halved(noisy), halved(self._start)
-        how = Pass(LowRank(K("AC", 1.2)), side=8, members=32, stride=6)
+        how = Pass(LowRank(1.2), side=8, members=32, stride=6)
         coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
         coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
-        return self._estimate + np.float32(K("MSC", 0.8)) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
+        return self._estimate + np.float32(0.8) * smooth(
+            doubled(coarse - halved(self._estimate), noisy.shape), 1.2
+        )
 
     def _gated(self) -> Array:
         """Keep the smooth prior's result where it is flat and the patches add no more than to pure noise."""
@@ -95,5 +103,5 @@ class Denoiser(Refiner):
 
         activity = local((self._start - local(self._start)) ** 2 + 0.2 * (self._estimate - self._start) ** 2)
         slow_noise = self._settings.correlation.block_spectrum(8)[0]
-        odds = np.minimum(activity / np.float32(K("FL", 0.004) * slow_noise), np.float32(1e6)) ** 2
+        odds = np.minimum(activity / np.float32(0.002 * slow_noise), np.float32(1e6)) ** 2
         return mix(self._start, self._estimate, odds / (1 + odds))

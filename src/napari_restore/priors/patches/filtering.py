@@ -115,7 +115,10 @@ class _Filter:
 
     def _gather(self, image: Array, members: NDArray) -> tuple[Array, Array]:
         pixels = len(self._offsets)
-        groups, means = np.empty((*members.shape, pixels), np.float32), np.empty((len(members), pixels), np.float32)
+        groups, means = (
+            np.empty((*members.shape, pixels), np.float32),
+            np.empty((len(members), pixels), np.float32),
+        )
         gather(image, members, self._offsets, groups, means)
         return groups, means
 

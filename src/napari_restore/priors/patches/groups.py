@@ -23,7 +23,11 @@ def match(guide: Array, corners: NDArray, patch: NDArray, window: NDArray, membe
     # In a compact copy of the window, one long loop gives a pixel's term for every candidate at once.
     span = ((window[0] - 1) * sides[1] + window[1] - 1) * sides[2] + window[2]
     block = np.zeros(sides[0] * sides[1] * sides[2], np.float32)
-    distances, barred, places = np.empty(span, np.float32), np.empty(span, np.float32), np.empty(span, np.int64)
+    distances, barred, places = (
+        np.empty(span, np.float32),
+        np.empty(span, np.float32),
+        np.empty(span, np.int64),
+    )
     for i in range(span):
         z, y, x = i // (sides[1] * sides[2]), i // sides[2] % sides[1], i % sides[2]
         barred[i] = 0 if y < window[1] and x < window[2] else 1e30

@@ -98,7 +98,10 @@ class LowRank(Shrinkage):
         if groups.spectrum is not None:
             # Evening the noise out fully would blow up the frequencies that hold neither noise nor scene.
             evening = 1 / (groups.spectrum + np.float32(0.2))
-            even, left = even @ np.ascontiguousarray(groups.cosines.T * np.sqrt(evening)), groups.spectrum * evening
+            even, left = (
+                even @ np.ascontiguousarray(groups.cosines.T * np.sqrt(evening)),
+                groups.spectrum * evening,
+            )
         edge = self.threshold * (left.sum() ** 0.5 + (members * left.max()) ** 0.5) ** 2
         keep = _gains(even @ _transposed(even), np.float32(edge) * groups.variance)
         three = 3 * np.eye(members, dtype=np.float32)

@@ -1,0 +1,265 @@
+"""Judging a result with no truth to compare it with, and putting its weights to use."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from . import metrics
+from .axes import Layout, resolve_axes
+from .noise import NoiseFit
+from .result import Result
+
+__all__ = ["Report", "Score", "bad_pixels", "replace_outliers", "report", "score", "split", "whiteness"]
+
+_LAGS = 8
+_MOST_PIXELS = 1 << 20
+# Smoothing leaves neighbours of the residual anticorrelated. Only more than this the other way is structure.
+_STRUCTURE = 0.1
+
+
+def bad_pixels(result: Result, threshold: float = 0.5, weight: int | None = None) -> NDArray[np.uint8]:
+    """Label the pixels that are outliers.
+
+    Parameters
+    ----------
+    result : Result
+    threshold : float
+        The probability above which a pixel counts as one.
+    weight : int, optional
+        The number of one weight map to use, in place of all the outliers' together.
+
+    Returns
+    -------
+    array of uint8
+        0 at a good pixel, and otherwise the number of its likeliest weight map.
+    """
+    if weight is not None:
+        return ((result.weights[weight] > threshold) * max(weight, 1)).astype(np.uint8)
+    likeliest = np.argmax(result.weights[1:], axis=0) + 1 if len(result.weights) > 1 else 0
+    return np.where(result.outlier_probability > threshold, likeliest, 0).astype(np.uint8)
+
+
+def _measured(result: Result) -> Any:
+    observed = result.observed[...]
+    return observed.astype(np.result_type(observed.dtype, np.float32))
+
+
+def _fitted(result: Result) -> Any:
+    """Return H(restored). Where there was no measurement, the restored image stands in for it."""
+    observed = _measured(result)
+    return np.where(np.isfinite(observed), observed - result.residual, result.image)
+
+
+def replace_outliers(result: Result, threshold: float = 0.5) -> NDArray:
+    """Return the observation with only its outliers replaced. Every other pixel is exactly as measured.
+
+    Parameters
+    ----------
+    result : Result
+    threshold : float
+        As for `bad_pixels`.
+
+    Returns
+    -------
+    array of float
+        Outliers and NaN hold H(restored), which is as blurred as their neighbours.
+    """
+    observed = _measured(result)
+    return np.where((result.outlier_probability > threshold) | ~np.isfinite(observed), _fitted(result), observed)
+
+
+def split(result: Result) -> tuple[NDArray, NDArray]:
+    """Split the observation into the part that the narrowest noise explains, and the rest.
+
+    Parameters
+    ----------
+    result : Result
+
+    Returns
+    -------
+    clean, noisy : array
+        The observation times the first weight map, and times the others. They sum to the observation.
+    """
+    observed = _measured(result)
+    clean = observed * result.weights[0]
+    return clean, observed - clean
+
+
+def _planes(array: Any, axes: str, index: tuple = ()) -> NDArray:
+    """Return up to about a million pixels from the middle of an array, as a stack of planes."""
+    layout = Layout(tuple(array.shape), axes)
+    planes = list(layout.indices("CT", index or None))
+    depth, height, width = layout.spatial
+    sides = (min(depth, max(_MOST_PIXELS // (height * width), 1)), min(height, 1024), min(width, 1024))
+    region = tuple(slice((n - side) // 2, (n + side) // 2) for n, side in zip(layout.spatial, sides, strict=True))
+    count = int(np.clip(_MOST_PIXELS // np.prod(sides), 1, min(len(planes), 8)))
+    chosen = (planes[at] for at in np.linspace(0, len(planes) - 1, count).astype(int))
+    parts = [layout.as_szyx(np.asarray(array[layout.window(plane, region)], float)) for plane in chosen]
+    return np.concatenate(parts).reshape(-1, *sides[1:])
+
+
+def _autocorrelation(planes: NDArray) -> NDArray:
+    """Return the autocorrelation at small lags along Y and X, with large values limited so as not to rule it."""
+    centred = np.nan_to_num(planes - np.nanmean(planes), posinf=0, neginf=0)
+    limit = 5 * float(np.median(np.abs(centred[centred != 0]))) if centred.any() else 0.0
+    sides = [fft.next_fast_len(n + 2 * _LAGS, real=True) for n in planes.shape[1:]]
+    power = np.abs(fft.rfft2(np.clip(centred, -limit, limit), sides)) ** 2
+    products = np.roll(fft.irfft2(power.sum(axis=0), sides), (_LAGS, _LAGS), (0, 1))[: 2 * _LAGS + 1, : 2 * _LAGS + 1]
+    return products / max(products[_LAGS, _LAGS], 1e-300)
+
+
+def whiteness(residual: ArrayLike, axes: str | None = None) -> float:
+    """Return how white a residual is: 1 for white noise, and near 0 where it holds structure.
+
+    It is the share of the squared autocorrelation, up to a lag of 8, that lies at lag 0.
+
+    Parameters
+    ----------
+    residual : array
+    axes : str, optional
+        As for `restore`.
+    """
+    array: Any = residual if hasattr(residual, "shape") else np.asarray(residual)
+    total = float((_autocorrelation(_planes(array, resolve_axes(array.shape, axes))) ** 2).sum())
+    return 1 / total if total else float("nan")
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What the residual of one channel shows.
+
+    Attributes
+    ----------
+    noise : NoiseFit
+    centres, histogram : array
+        The residual's density.
+    densities : dict of array
+        Each component's share of the fitted density at `centres`.
+    intensities, variances : array
+        The variance of the good pixels' residual against the fitted intensity.
+    autocorrelation : array
+        Of the good pixels' residual, with lag 0 in the middle.
+    whiteness : float
+    warnings : tuple of str
+    """
+
+    noise: NoiseFit
+    centres: NDArray
+    histogram: NDArray
+    densities: dict[str, NDArray]
+    intensities: NDArray
+    variances: NDArray
+    autocorrelation: NDArray
+    whiteness: float
+    warnings: tuple[str, ...]
+
+
+def report(result: Result, channel: int = 0) -> Report:
+    """Examine a result's residual, on up to a million pixels from its middle.
+
+    Parameters
+    ----------
+    result : Result
+    channel : int
+        Which of ``result.fits`` to examine.
+    """
+    fit = result.fits[channel]
+    arrays = result.residual, result.observed, result.outlier_probability
+    residual, observed, outliers = (_planes(array, result.axes, fit.index) for array in arrays)
+    measured = np.isfinite(observed) & ((residual != 0) | ~residual.any())
+    good = measured & (outliers < 0.5) if (measured & (outliers < 0.5)).any() else np.isfinite(residual)
+    reach = max(float(np.quantile(np.abs(residual), 0.9999)), 4 * fit.noise[0].scale, 1e-30)
+    counts, edges = np.histogram(residual[measured], 161, (-reach, reach))
+    centres, fine = (edges[1:] + edges[:-1]) / 2, np.linspace(-reach, reach, 161 * 15)
+    fitted = np.nan_to_num(observed - residual)[good]
+    order = np.array_split(np.argsort(fitted), min(16, good.sum()))
+    correlation = _autocorrelation(np.where(good, residual, 0))
+    return Report(
+        fit.noise,
+        centres,
+        counts / (max(measured.sum(), 1) * (edges[1] - edges[0])),
+        {name: density.reshape(-1, 15).mean(axis=1) for name, density in _densities(fit.noise, fine, fitted).items()},
+        np.array([fitted[part].mean() for part in order]),
+        np.array([np.mean(residual[good][part] ** 2) for part in order]),
+        correlation,
+        1 / max(float((correlation**2).sum()), 1.0),
+        (*result.notes, *_structure_warning(correlation, fit.noise)),
+    )
+
+
+def _densities(noise: NoiseFit, residuals: NDArray, fitted: NDArray) -> dict[str, NDArray]:
+    densities = {part.name: part.share * part.density(residuals) for part in noise}
+    if noise.gain or noise.speckle:  # Its width differs from pixel to pixel.
+        variances = np.maximum(noise.variance(np.quantile(fitted, np.linspace(0.01, 0.99, 50))), 1e-60)[:, None]
+        curve = (np.exp(-(residuals**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)).mean(axis=0)
+        if not any(part.outlier or part.kind == "laplace" for part in noise):
+            return {"all noise": curve}
+        densities[noise[0].name] = noise[0].share * curve
+    return densities
+
+
+def _structure_warning(correlation: NDArray, noise: NoiseFit) -> list[str]:
+    found = correlation[_LAGS + 1, _LAGS], correlation[_LAGS, _LAGS + 1]
+    excess = max(own - expected for own, expected in zip(found, noise.correlation, strict=True))
+    if excess <= _STRUCTURE:
+        return []
+    return [
+        f"Structure is left in the residual: neighbours correlate at {max(found):.2f}. Detail may have been "
+        "smoothed away. Look at the residual, and try a lower strength or check the PSF."
+    ]
+
+
+class Score(NamedTuple):
+    """How good a restored image is. What could not be measured is NaN.
+
+    Attributes
+    ----------
+    seconds : float
+    whiteness : float
+        See `whiteness`.
+    estimated_error : float
+        See `NoiseFit.estimated_error`.
+    psnr, ssim, isnr, relative_error : float
+        Against a reference; see `metrics`.
+    """
+
+    seconds: float
+    whiteness: float
+    estimated_error: float
+    psnr: float
+    ssim: float
+    isnr: float
+    relative_error: float
+
+
+def score(restored: Any, observed: ArrayLike, reference: ArrayLike | None = None, axes: str | None = None) -> Score:
+    """Score a result, or an image that another tool restored.
+
+    Parameters
+    ----------
+    restored : Result or array
+        For an array, the residual is taken as ``observed − restored``.
+    observed : array
+    reference : array, optional
+        The truth.
+    axes : str, optional
+        As for `restore`.
+    """
+    nan, before = float("nan"), np.asarray(observed, float)
+    if isinstance(restored, Result):
+        image, residual = np.asarray(restored.image), np.asarray(restored.residual)
+        axes, seconds, error = restored.axes, restored.seconds, restored.noise.estimated_error
+    else:
+        image, seconds, error = np.asarray(restored, float), nan, nan
+        if image.shape != before.shape:
+            raise ValueError(f"The shapes {image.shape} and {before.shape} differ. Compare images of one shape.")
+        residual = before - image
+    if reference is None:
+        return Score(seconds, whiteness(residual, axes), error, nan, nan, nan, nan)
+    similarity = metrics.ssim(reference, image) if max(image.shape) >= 11 else nan
+    gain = metrics.isnr(reference, np.where(np.isfinite(before), before, image), image)
+    peak_ratio, relative = metrics.psnr(reference, image), metrics.relative_error(reference, image)
+    return Score(seconds, whiteness(residual, axes), error, peak_ratio, similarity, gain, relative)

@@ -1,0 +1,114 @@
+"""A result as layers that lie on their source."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ..request import is_lazy
+from ..result import Result
+from .source import Region, is_rgb, placement
+
+LayerData = tuple[Any, dict[str, Any]]
+
+# Above this side, a plane is too large to restore whole each time that it is looked at.
+_LARGEST_VIEWED_PLANE = 4096
+
+
+def result_of(layer: Any) -> Result | None:
+    """Return the result that a layer shows, or None."""
+    result = getattr(layer, "metadata", {}).get("result")
+    return getattr(result, "__wrapped__", result) if isinstance(result, Result) else None
+
+
+def look_of(source: Any, region: Region = ()) -> dict[str, Any]:
+    """Return the keywords that make a layer look like its source, and lie on it."""
+    keywords = {"rgb": is_rgb(source), "contrast_limits": list(source.contrast_limits), "gamma": source.gamma}
+    if not is_rgb(source):
+        keywords["colormap"] = source.as_layer_data_tuple()[1]["colormap"]
+    return {**placement(source, region), **keywords, "multiscale": False}
+
+
+def density_limits(image: Any) -> list[float]:
+    """Return contrast limits for an image whose values are not in its source's units."""
+    plane = np.asarray(image[(0,) * (image.ndim - 2)] if is_lazy(image) else image)
+    low, high = np.quantile(plane[np.isfinite(plane)][:: plane.size // 100_000 | 1], [0.001, 0.999])
+    return [min(float(low), 0.0), float(high) if high > min(low, 0) else 1.0]
+
+
+def displayed(result: Result, rgb: bool) -> dict[str, Any]:
+    """Return the residual, the ratio and the weight maps by name. A colour map shows the mean over colours."""
+    maps = {"residual": result.residual}
+    if any(fit.noise.speckle for fit in result.fits) or result.settings.declaration.multiplies:
+        maps["ratio"] = result.ratio
+    maps |= {f"weight: {name}": result.weights[number] for number, name in enumerate(result.weight_names)}
+    return {name: array[..., :3].mean(axis=-1) if rgb else array for name, array in maps.items()}
+
+
+def result_layers(source: Any, result: Result, region: Region = (), overview: bool = True) -> list[LayerData]:
+    """Return the data and keywords of each layer, with the restored image last. See `_with_overview`."""
+    base = f"{source.name} {result.settings.declaration.name}"
+    metadata = {
+        "result": result,
+        "settings": {"model": result.settings.model, **result.settings.changed()},
+        "noise": result.noise,
+        "strength": result.strength,
+        "version": version("napari-restore"),
+        "source": source.name,
+        "region": region,
+    }
+    spread = 4 * max(fit.noise[0].scale for fit in result.fits)
+    swing = min(4 * max(fit.noise.speckle for fit in result.fits), 1.0) or 0.1
+    looks = {
+        "residual": {"colormap": "coolwarm", "contrast_limits": [-spread, spread]},
+        "ratio": {"colormap": "coolwarm", "contrast_limits": [1 - swing, 1 + swing]},
+        "weight": {"colormap": "magma", "contrast_limits": [0.0, 1.0]},
+    }
+    layers = []
+    for label, array in reversed(displayed(result, is_rgb(source)).items()):
+        role = label.partition(":")[0]
+        keywords = {
+            **placement(source, region),
+            **looks[role],
+            "rgb": False,
+            "multiscale": False,
+            "visible": False,
+        }
+        which = {"weight": result.weight_names.index(label.partition(": ")[2])} if role == "weight" else {}
+        layers.append((array, {**keywords, "name": f"{base} {label}", "metadata": {**metadata, "role": role, **which}}))
+    restored = {
+        **look_of(source, region),
+        "name": f"{base} restored",
+        "metadata": {**metadata, "role": "restored"},
+    }
+    if result.settings.abel_axis is not None:
+        restored["contrast_limits"] = density_limits(result.image)
+    layers.append((result.image, restored))
+    return [
+        _with_overview(source, *layer) if overview and not region and is_lazy(result.image) else layer
+        for layer in layers
+    ]
+
+
+def _with_overview(source: Any, array: Any, keywords: dict[str, Any]) -> LayerData:
+    """Give a huge lazy plane the source's coarser levels, so that only what is zoomed in on is restored."""
+    if not source.multiscale or max(source.level_shapes[0][-2:]) <= _LARGEST_VIEWED_PLANE:
+        return array, keywords
+    import dask.array as da
+
+    role = keywords["metadata"]["role"]
+    levels: Sequence[Any] = [getattr(level, "__wrapped__", level) for level in list(source.data)[1:]]
+    if role == "restored":
+        coarser = [da.asarray(level).astype(np.float32) for level in levels]
+    else:
+        coarser = [da.full(level.shape[: array.ndim], role == "ratio", dtype=np.float32) for level in levels]
+    return [array, *coarser], {**keywords, "multiscale": True}
+
+
+def add_layers(viewer: Any, layers: list[LayerData]) -> list[Any]:
+    """Add image layers. Hidden at first, a lazy one computes nothing but the plane that is in view."""
+    added = [viewer.add_image(data, **{**keywords, "visible": False}) for data, keywords in layers]
+    for layer, (_, keywords) in zip(added, layers, strict=True):
+        layer.visible = keywords.get("visible", True)
+    return added

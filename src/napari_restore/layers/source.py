@@ -1,0 +1,145 @@
+"""What a layer says about its data: its axes, its pixel size and its place in the world."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..axes import resolve_axes
+
+Region = tuple[slice, ...]
+
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_LETTERS = {
+    "T": ("t", "time", "frame", "frames", "timepoint"),
+    "C": ("c", "ch", "channel", "channels"),
+    "Z": ("z", "depth", "slice", "slices", "plane", "planes"),
+    "Y": ("y", "row", "rows"),
+    "X": ("x", "column", "columns", "col"),
+}
+
+
+def is_layer(value: Any) -> bool:
+    """Tell a layer, or napari's proxy of one, from an array."""
+    return hasattr(value, "as_layer_data_tuple")
+
+
+def full_resolution(layer: Any) -> Any:
+    """Return a layer's finest data, still lazy if it was."""
+    data = layer.data[0] if layer.multiscale else layer.data
+    return getattr(data, "__wrapped__", data)
+
+
+def is_rgb(layer: Any) -> bool:
+    """Tell whether a layer's data have a last axis of colour that its transforms do not count."""
+    return bool(getattr(layer, "rgb", False))
+
+
+def propose_axes(layer: Any, psf_ndim: int = 0) -> str:
+    """Return the likeliest meaning of a layer's axes, from their labels, their steps and their lengths."""
+    shape = tuple(full_resolution(layer).shape)[: layer.ndim]
+    words = [re.split(r"[^a-z]+", str(label).strip().lower())[0] for label in layer.axis_labels]
+    letters = [next((letter for letter, names in _LETTERS.items() if word in names), "") for word in words]
+    if letters.count("Y") != 1 or letters.count("X") != 1:
+        letters = [*(letter if letter in "TCZ" else "" for letter in letters[:-2]), "Y", "X"]
+    unknown = [axis for axis, letter in enumerate(letters) if not letter]
+    if unknown and "Z" not in letters:
+        # Depth is calibrated, or is the last of several leading axes that is not a few channels.
+        calibrated = [axis for axis in unknown if layer.scale[axis] != 1 and not _is_time(layer.units[axis])]
+        long = [axis for axis in unknown if shape[axis] > 5]
+        if calibrated or psf_ndim >= 3 or len(unknown) >= 3 or len(long) >= 2:
+            letters[(calibrated or long or unknown)[-1]] = "Z"
+    for axis, letter in enumerate(letters):
+        series = shape[axis] > 8 or _is_time(layer.units[axis]) or (axis == 0 and len(shape) >= 5)
+        repeated = letter == "Z" and "Z" in letters[axis + 1 :]
+        letters[axis] = letter if letter and not repeated else "T" if series else "C"
+    return "".join(letters) + "S" * is_rgb(layer)
+
+
+def _is_time(unit: Any) -> bool:
+    return "[time]" in getattr(unit, "dimensionality", ())
+
+
+def _is_length(unit: Any) -> bool:
+    return dict(getattr(unit, "dimensionality", {})) == {"[length]": 1}
+
+
+def length_unit(layer: Any) -> Any:
+    """Return the unit of a layer's last axis if it is a length, and otherwise None."""
+    return layer.units[-1] if _is_length(layer.units[-1]) else None
+
+
+def steps(layer: Any, unit: Any = None) -> list[float]:
+    """Return the pixel size along each axis. Lengths are in `unit`, or else in the last axis's."""
+    unit = unit or length_unit(layer)
+    return [
+        abs(float(size)) * (float((1 * own).to(unit).magnitude) if unit and _is_length(own) else 1.0)
+        for size, own in zip(layer.scale, layer.units, strict=True)
+    ]
+
+
+def spacing_of(layer: Any, axes: str) -> tuple[float, ...] | None:
+    """Return the pixel size along the spatial axes, or None where the layer has none."""
+    sizes = tuple(size for size, letter in zip(steps(layer), axes, strict=False) if letter in "ZYX")
+    return sizes if length_unit(layer) or any(size != 1 for size in sizes) else None
+
+
+def psf_spacing_of(psf: Any, image: Any) -> tuple[float, ...] | None:
+    """Return a PSF layer's pixel size in the image's unit, or None where either is uncalibrated."""
+    if not all(length_unit(layer) or any(size != 1 for size in layer.scale) for layer in (psf, image)):
+        return None
+    spatial = [
+        size
+        for size, letter in zip(steps(psf, length_unit(image)), propose_axes(psf, 3), strict=False)
+        if letter in "ZYX"
+    ]
+    return tuple(spatial)
+
+
+def placement(layer: Any, region: Region = ()) -> dict[str, Any]:
+    """Return the keywords that put a new layer exactly on a layer, or on a region of it."""
+    state = layer.as_layer_data_tuple()[1]
+    keywords = {name: state[name] for name in _PLACEMENT if name in state}
+    corner = [part.start or 0 for part in region[: layer.ndim]]
+    if any(corner):
+        corner += [0] * (layer.ndim - len(corner))
+        keywords["translate"] = np.asarray(layer.affine.inverse(layer.data_to_world(corner)))
+    return keywords
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A layer's data with the settings that follow from it. Making one reads no pixels."""
+
+    data: Any
+    mask: Any
+    keywords: dict[str, Any]
+    region: Region = ()
+
+    @classmethod
+    def of(cls, layer: Any, mask: Any = None, region: Region = (), **keywords: Any) -> "Inputs":
+        """Take what the user left unset from the layer. The PSF and the mask may be layers too."""
+        if not is_layer(layer) or not hasattr(layer, "multiscale") or not hasattr(layer, "contrast_limits"):
+            raise TypeError(f"{type(layer).__name__} is not an image layer. Give one, or call `restore` on an array.")
+        data, psf = full_resolution(layer), keywords.get("psf")
+        if is_layer(psf):
+            keywords["psf"] = full_resolution(psf)
+            keywords["psf_spacing"] = keywords.get("psf_spacing") or psf_spacing_of(psf, layer)
+        psf_ndim = sum(length > 1 for length in getattr(keywords.get("psf"), "shape", ()))
+        axes = keywords["axes"] = resolve_axes(tuple(data.shape), keywords.get("axes") or propose_axes(layer, psf_ndim))
+        keywords["spacing"] = spacing_of(layer, axes) if keywords.get("spacing") is None else keywords["spacing"]
+        if keywords["spacing"] is None and is_layer(psf):
+            keywords["psf_spacing"] = None
+        region = tuple(slice(*part.indices(length)[:2]) for part, length in zip(region, data.shape, strict=False))
+        return cls(data, full_resolution(mask) if is_layer(mask) else mask, keywords, region)
+
+    def cut(self) -> tuple[Any, Any]:
+        """Return the region's data and mask. For a store that is not lazy in itself, this reads them."""
+        if not self.region:
+            return self.data, self.mask
+        from ..request import Request
+        from ..settings import Settings
+
+        mask = None if self.mask is None else Request(self.data, Settings(axes=self.keywords["axes"]), self.mask).mask
+        return self.data[self.region], None if mask is None else mask[self.region]

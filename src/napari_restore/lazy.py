@@ -1,0 +1,197 @@
+"""Restoring data that are not in memory: a dask graph with one task for each tile of each plane."""
+
+import threading
+import time
+import uuid
+from collections import OrderedDict
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from copy import copy
+from functools import partial
+from itertools import pairwise, product
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
+
+from .arrays import finish
+from .assembly import fit_of, notes_of, paste_outcome, untouched, weight_names, weight_rows
+from .axes import Layout
+from .block import Block
+from .calibration import Calibration
+from .estimate.calibrator import Calibrator
+from .parallel import cores, single_threaded_blas, thread_limit
+from .request import EVERYWHERE, Request, valid_pixels
+from .restoration import Progress
+from .result import Result
+from .settings import Settings
+from .tiles import memory_limit, tile, tile_edges
+
+# Tiles of about this size waste little on their margins, and are still quick enough to look at.
+_PLANE_TILE, _VOLUME_TILE = 1_300_000, 4_000_000
+_MOST_CACHED_BYTES = 512 * 2**20
+
+Window = tuple[slice, ...]
+
+
+def restore_lazily(image: Any, settings: Settings, mask: Any = None) -> Result:
+    """Fit on a sample, and return a result whose arrays are solved tile by tile as they are computed."""
+    return finish(lazy_steps(image, settings, mask))
+
+
+def lazy_steps(
+    image: Any, settings: Settings, mask: Any = None, stop: threading.Event | None = None
+) -> Generator[Progress, None, Result]:
+    """Do `restore_lazily` stepwise. Once `stop` is set, tiles in this process raise `CancelledError`."""
+    started, request = time.perf_counter(), Request(image, settings, mask)
+    limit = memory_limit(request)
+    edges = tile_edges(request, limit / cores(), _VOLUME_TILE if request.layout.size("Z") > 1 else _PLANE_TILE)
+    groups, calibrations, history = request.groups(), [], ()
+    for number, group in enumerate(groups):
+        with single_threaded_blas():
+            calibrator = Calibrator(request, group)
+            for _ in calibrator.steps():
+                yield Progress("Fitting the noise and the strength", number / len(groups))
+        calibrations.append(calibrator.calibration())
+        history = history or calibrator.history()
+    del calibrator
+    solver = _TileSolver(request, calibrations, min(limit / 8, _MOST_CACHED_BYTES), stop)
+    packed = _graph(request, solver, edges)
+    return Result(
+        packed[0],
+        packed[1],
+        packed[2:],
+        weight_names(calibrations),
+        tuple(map(fit_of, groups, calibrations)),
+        max(calibration.iterations for calibration in calibrations),
+        all(calibration.converged for calibration in calibrations),
+        history,
+        settings,
+        request.layout.axes,
+        tuple(notes_of(request, calibrations)),
+        request.image
+        if isinstance(request.image, da.Array)
+        else da.from_array(request.image, packed.chunks[1:], name=False),
+        time.perf_counter() - started,
+    )
+
+
+class _TileSolver:
+    """Solves tiles, and keeps the latest so that a tile's image, residual and weights cost one solve."""
+
+    def __init__(
+        self,
+        request: Request,
+        calibrations: list[Calibration],
+        cached_bytes: float,
+        stop: threading.Event | None,
+    ) -> None:
+        self.request = copy(request)
+        self.request.image = self.request.mask = None  # The pixels arrive through the graph.
+        self.calibrations, self.names, self._cached_bytes = (
+            calibrations,
+            weight_names(calibrations),
+            cached_bytes,
+        )
+        self._reset(stop)
+
+    def _reset(self, stop: threading.Event | None = None) -> None:
+        self._stop, self._lock = stop or threading.Event(), threading.Lock()
+        self._cache: OrderedDict[Any, list] = OrderedDict()
+
+    def __getstate__(self) -> tuple:
+        # A cluster's scheduler keeps what is still needed, so a worker keeps nothing.
+        return self.request, self.calibrations, self.names, 0
+
+    def __setstate__(self, state: tuple) -> None:
+        self.request, self.calibrations, self.names, self._cached_bytes = state
+        self._reset()
+
+    def solve(self, key: Any, group: int, kept: Window, values: NDArray, mask: NDArray | None) -> NDArray:
+        """Return a tile's image, residual and weights, stacked."""
+        with self._lock:
+            entry = self._cache.setdefault(key, [threading.Lock(), None])
+            self._cache.move_to_end(key)
+        with entry[0]:
+            if entry[1] is None:
+                entry[1] = self._solved(self.calibrations[group], kept, np.asarray(values), mask)
+        with self._lock:
+            while (
+                sum(0 if packed is None else packed.nbytes for _, packed in self._cache.values()) > self._cached_bytes
+            ):
+                self._cache.popitem(last=False)
+        return entry[1].copy()
+
+    def _solved(self, calibration: Calibration, kept: Window, values: NDArray, mask: NDArray | None) -> NDArray:
+        layout = Layout(values.shape, self.request.layout.axes)
+        plane = next(layout.indices("CT"))
+        window = layout.window(plane, EVERYWHERE)
+        pixels = layout.as_szyx(values[window])
+        valid = valid_pixels(pixels, None if mask is None else layout.as_szyx(np.asarray(mask)[window]))
+        # dask runs as many tasks as there are cores, so each keeps to one.
+        with thread_limit(1), single_threaded_blas():
+            block = Block(pixels, valid, calibration, self.request.settings)
+            for _ in block.steps():
+                if self._stop.is_set():
+                    raise CancelledError
+            outcome = block.outcome()
+        image, residual, weights = arrays = untouched(values, len(self.names))
+        paste_outcome(layout, arrays, plane, EVERYWHERE, outcome, EVERYWHERE, weight_rows(calibration, self.names))
+        return np.stack([part[kept] for part in (image, residual, *weights)])
+
+
+def _graph(request: Request, solver: _TileSolver, edges: list[list[int]]) -> da.Array:
+    """Return the tiles' stacked outcomes as one array, with the stack as its first axis."""
+    layout, name = request.layout, f"restore-{uuid.uuid4().hex}"
+    spatial = dict(zip("ZYX", edges, strict=True))
+    cuts = [
+        spatial.get(letter) or ([0, length] if letter == "S" else list(range(length + 1)))
+        for letter, length in zip(layout.axes, layout.shape, strict=True)
+    ]
+    apart = [axis for axis, letter in enumerate(layout.axes) if letter in request.fitted_apart]
+    tasks: dict[Any, Any] = {}
+    for cell in product(*(enumerate(pairwise(each)) for each in cuts)):
+        place, spans = zip(*cell, strict=True)
+        by_letter = dict(zip(layout.axes, spans, strict=True))
+        part = tile(request, tuple(by_letter.get(letter, (0, 1)) for letter in "ZYX"))
+        outer, kept = (dict(zip("ZYX", region, strict=True)) for region in (part.outer, part.kept))
+        window = tuple(outer.get(letter, slice(*span)) for letter, span in zip(layout.axes, spans, strict=True))
+        group = int(
+            np.ravel_multi_index([0, *(place[axis] for axis in apart)], [1, *(layout.shape[axis] for axis in apart)])
+        )
+        solve = partial(solver.solve, place, group, tuple(kept.get(letter, slice(None)) for letter in layout.axes))
+        tasks[(name, 0, *place)] = (solve, _reader(request.image, window), _reader(request.mask, window))
+    sources = [each for each in (request.image, request.mask) if isinstance(each, da.Array)]
+    chunks = ((2 + len(solver.names),), *(tuple(map(int, np.diff(each))) for each in cuts))
+    return da.Array(HighLevelGraph.from_collections(name, tasks, sources), name, chunks, np.float32)
+
+
+def _reader(array: Any, window: Window) -> Any:
+    """Return the task that reads a window: from a dask array's own chunks, or straight from a store."""
+    if array is None:
+        return None
+    if isinstance(array, np.ndarray):
+        return array[window]
+    if not isinstance(array, da.Array):
+        return (partial(array.__getitem__, window),)
+    touched = []
+    for sizes, part in zip(array.chunks, window, strict=True):
+        starts = np.cumsum([0, *sizes])
+        numbers = range(int(np.searchsorted(starts, part.start, "right")) - 1, int(np.searchsorted(starts, part.stop)))
+        touched.append([(number, int(starts[number]) - part.start) for number in numbers])
+    places, corners = zip(*(zip(*cell, strict=True) for cell in product(*touched)), strict=True)
+    shape = tuple(part.stop - part.start for part in window)
+    return (partial(_assemble, shape, corners), [(array.name, *place) for place in places])
+
+
+def _assemble(shape: tuple[int, ...], corners: tuple[tuple[int, ...], ...], chunks: list[NDArray]) -> NDArray:
+    """Return a window from the chunks that touch it, given each chunk's corner relative to it."""
+    window = np.empty(shape, chunks[0].dtype)
+    for corner, chunk in zip(corners, chunks, strict=True):
+        into = tuple(slice(max(at, 0), min(at + n, end)) for at, n, end in zip(corner, chunk.shape, shape, strict=True))
+        window[into] = chunk[
+            tuple(slice(part.start - at, part.stop - at) for part, at in zip(into, corner, strict=True))
+        ]
+    return window

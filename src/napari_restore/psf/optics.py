@@ -1,0 +1,171 @@
+"""A microscope's PSF from its optics, by the scalar model of Gibson and Lanni.
+
+S. F. Gibson and F. Lanni, "Experimental test of an analytical model of aberration in an oil-immersion
+objective lens used in three-dimensional light microscopy". The coverslip and the immersion medium are taken to
+be those that the objective was designed for, so the aberration is that of focusing into the sample.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kernels import Kernel, disk
+
+_MOST_VOXELS = 1e8
+
+
+def widefield(
+    na: float,
+    wavelength: float,
+    spacing: float | Sequence[float],
+    shape: Sequence[int] | None = None,
+    *,
+    immersion_index: float = 1.515,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+) -> Kernel:
+    """Return a widefield fluorescence microscope's PSF.
+
+    Parameters
+    ----------
+    na : float
+        The numerical aperture.
+    wavelength : float
+        The emission wavelength in vacuum. All lengths are in one unit, such as µm.
+    spacing : float or sequence of float
+        The pixel size: (Z, Y, X) for a volume, or one or two values for the plane of focus.
+    shape : sequence of int, optional
+        Even sides are made odd. Unset, it holds the cone of light for several depths of focus.
+    immersion_index, sample_index : float
+        The refractive indices. Unset, the sample's is the immersion medium's.
+    depth : float
+        The source's distance from the coverslip. The PSF is centred on its brightest plane.
+
+    Examples
+    --------
+    >>> widefield(1.4, 0.52, (0.2, 0.1, 0.1), (15, 31, 31)).shape
+    (15, 31, 31)
+    """
+    lens = _Lens(na, immersion_index, sample_index or immersion_index, depth)
+    grid = _Grid(lens, wavelength, spacing, shape, planes_of_focus=6)
+    return grid.binned(lens.intensity(wavelength, grid))
+
+
+def confocal(
+    na: float,
+    wavelength: float,
+    spacing: float | Sequence[float],
+    shape: Sequence[int] | None = None,
+    *,
+    excitation: float | None = None,
+    pinhole: float = 1.0,
+    immersion_index: float = 1.515,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+) -> Kernel:
+    """Return a confocal microscope's PSF: the excitation's, times the emission's as seen through the pinhole.
+
+    Parameters
+    ----------
+    na, wavelength, spacing, shape, immersion_index, sample_index, depth
+        As for `widefield`.
+    excitation : float, optional
+        The excitation wavelength. Unset, it is 6 % shorter than the emission's.
+    pinhole : float
+        The pinhole's diameter in Airy units.
+    """
+    from scipy.signal import fftconvolve
+
+    lens = _Lens(na, immersion_index, sample_index or immersion_index, depth)
+    grid = _Grid(lens, wavelength, spacing, shape, planes_of_focus=2.5)
+    if not pinhole > 0 or not (excitation is None or excitation > 0):
+        raise ValueError("The pinhole and the excitation wavelength have to be above zero.")
+    opening = disk(pinhole * 0.61 * wavelength / na / min(grid.fine))
+    detected = fftconvolve(lens.intensity(wavelength, grid), opening[None], "same", axes=(1, 2))
+    return grid.binned(lens.intensity(excitation or 0.94 * wavelength, grid) * np.maximum(detected, 0))
+
+
+class _Lens:
+    def __init__(self, na: float, immersion: float, sample: float, depth: float) -> None:
+        if not 0 < na < immersion:
+            raise ValueError(
+                f"The numerical aperture {na} has to lie between 0 and the immersion index {immersion}. "
+                "Air has 1.0, water 1.33 and oil about 1.515."
+            )
+        if sample < 1 or depth < 0:
+            raise ValueError("The sample's index has to be at least 1, and the depth at least 0.")
+        self.na, self.immersion, self.sample, self.depth = na, immersion, sample, depth
+
+    def depth_of_focus(self, wavelength: float) -> float:
+        """Return the distance from the focus to the first dark point on the axis."""
+        return wavelength / (self.immersion - np.sqrt(self.immersion**2 - self.na**2))
+
+    def _amplitudes(self, wavelength: float, defocus: NDArray, radii: NDArray) -> NDArray:
+        from scipy.special import j0, roots_legendre
+
+        wavenumber = 2 * np.pi / wavelength
+        turns = wavenumber * self.immersion * (radii.max() + np.abs(defocus).max() + self.depth)
+        nodes, weights = roots_legendre(int(min(64 + turns, 4000)))
+        # Rays beyond the critical angle do not leave a source deep in the sample.
+        sines = (nodes + 1) / 2 * (min(self.na, self.sample) if self.depth > wavelength else self.na)
+        in_sample, in_immersion = (np.sqrt(index**2 - sines**2 + 0j) for index in (self.sample, self.immersion))
+        path = self.depth * in_sample + np.outer(defocus - self.depth * self.immersion / self.sample, in_immersion)
+        return (np.exp(1j * wavenumber * path) * sines * weights) @ j0(wavenumber * np.outer(sines, radii))
+
+    def best_focus(self, wavelength: float) -> float:
+        """Return the defocus at which the axis is brightest."""
+        trials = np.linspace(-1, 1, 801) * (self.depth / 2 + 1e-9 * wavelength)
+        return float(trials[np.abs(self._amplitudes(wavelength, trials, np.zeros(1))).argmax()])
+
+    def intensity(self, wavelength: float, grid: "_Grid") -> NDArray:
+        """Return the intensity on a grid's fine pixels."""
+        radii = np.arange(0, grid.radii.max() + wavelength, wavelength / self.na / 64)
+        profiles = np.abs(self._amplitudes(wavelength, grid.defocus, radii)) ** 2
+        return np.stack([np.interp(grid.radii, radii, profile) for profile in profiles])
+
+
+class _Grid:
+    """The pixels, each split finely enough to integrate the light that falls on it."""
+
+    def __init__(
+        self,
+        lens: _Lens,
+        wavelength: float,
+        spacing: float | Sequence[float],
+        shape: Sequence[int] | None,
+        planes_of_focus: float,
+    ) -> None:
+        sizes = np.atleast_1d(np.asarray(spacing, float))
+        if len(sizes) > 3 or not (sizes > 0).all() or not wavelength > 0:
+            raise ValueError("Give a wavelength and one to three pixel sizes, all above zero and in one unit.")
+        if not 1e-2 < wavelength / sizes[-1] < 300:
+            raise ValueError(
+                f"A wavelength of {wavelength:g} does not go with pixels of {sizes[-1]:g}. Give both in one unit."
+            )
+        self._volume, lateral = len(sizes) == 3, np.broadcast_to(sizes[-2:], 2)
+        if shape is None:
+            height = planes_of_focus * lens.depth_of_focus(wavelength) * self._volume
+            width = max(5 * wavelength / lens.na, 0.6 * height * np.tan(np.arcsin(lens.na / lens.immersion)))
+            shape = [2 * int(min(np.ceil(reach), 63)) for reach in (height / sizes[0], *(width / lateral))]
+        elif len(shape) != 2 + self._volume or min(shape) < 1:
+            raise ValueError(
+                f"shape {tuple(shape)} does not go with {len(sizes)} pixel size(s). Give a side for each axis."
+            )
+        planes, *sides = (n | 1 for n in (1, *shape)[-3:])
+        self._split = min(int(np.ceil(lateral.max() * 8 * lens.na / wavelength)) | 1, 9)
+        if planes * np.prod(sides, dtype=float) * self._split**2 > _MOST_VOXELS:
+            raise ValueError(f"A PSF of shape {tuple(shape)} is too large to compute. Give a smaller shape.")
+        self.fine = lateral / self._split
+        y, x = (
+            (np.arange(n * self._split) - n * self._split // 2) * size for n, size in zip(sides, self.fine, strict=True)
+        )
+        self.radii = np.hypot.outer(y, x)
+        self.defocus = lens.best_focus(wavelength) + (np.arange(planes) - planes // 2) * sizes[0]
+
+    def binned(self, fine: NDArray) -> Kernel:
+        """Return the light in each whole pixel, normalised."""
+        planes, height, width = fine.shape
+        split = self._split
+        kernel = fine.reshape(planes, height // split, split, width // split, split).sum(axis=(2, 4))
+        return (kernel if self._volume else kernel[0]) / kernel.sum()

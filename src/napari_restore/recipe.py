@@ -1,0 +1,123 @@
+"""Settings as a small JSON file, which includes the PSF."""
+
+import base64
+import json
+import os
+import zlib
+from collections.abc import Mapping
+from importlib.metadata import version
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .files.staging import write_whole
+from .files.text import decode
+from .request import psf_list
+from .result import Result
+from .settings import Settings
+
+_FORMAT, _VERSION = "napari-restore recipe", 1
+# A PSF up to this size is written as numbers that a person can read.
+_MOST_LISTED, _MOST_VALUES = 1024, 2**28
+
+
+def save_recipe(path: str | os.PathLike, settings: Result | Settings | Mapping[str, Any]) -> None:
+    """Save settings for use on other data.
+
+    Parameters
+    ----------
+    path : path
+        The file to write, by convention ending in ``.json``.
+    settings : Result, Settings or dict
+        A result, whose settings are saved as they were given, or keywords for `restore`.
+    """
+    if isinstance(settings, Mapping):
+        settings = Settings.from_keywords(**settings)
+    write_whole(Path(path), recipe_text(settings.settings if isinstance(settings, Result) else settings))
+
+
+def recipe_text(settings: Settings) -> str:
+    """Return the text of a recipe file."""
+    if not isinstance(settings.model, str):
+        raise TypeError("A recipe can only name one of the package's models. Keep your own Model in a script.")
+    values = {"model": settings.model, **settings.changed()}
+    if "psf" in values:
+        psfs = [_packed(psf) for psf in psf_list(values.pop("psf"))]
+        values["psf"] = psfs[0] if len(psfs) == 1 else psfs
+    lines = ",\n".join(f"    {json.dumps(name)}: {json.dumps(value)}" for name, value in values.items())
+    head = json.dumps({"format": _FORMAT, "version": _VERSION, "written_by": version("napari-restore")}, indent=2)
+    return f'{head[:-2]},\n  "settings": {{\n{lines}\n  }}\n}}\n'
+
+
+def load_recipe(path: str | os.PathLike) -> dict[str, Any]:
+    """Load a recipe as keywords: ``restore(image, **load_recipe(path))``.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    dict
+    """
+    path = Path(path)
+    try:
+        return _keywords(json.loads(decode(path.read_bytes()), object_pairs_hook=_unique))
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{path.name} is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}. "
+            "Mend that place, or save the recipe again."
+        ) from error
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{path.name} cannot be used as a recipe. {error}") from error
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    for name in set(names):
+        if names.count(name) > 1:
+            raise ValueError(f"It gives {name!r} twice. Keep one.")
+    return dict(pairs)
+
+
+def _keywords(content: Any) -> dict[str, Any]:
+    if (
+        not isinstance(content, dict)
+        or content.get("format") != _FORMAT
+        or not isinstance(content.get("settings"), dict)
+    ):
+        raise ValueError("It holds something else. Give a file that Save recipe or save_recipe wrote.")
+    if content.get("version") != _VERSION:
+        raise ValueError(
+            f"Its version is {content.get('version')!r}, and this release reads {_VERSION}. Upgrade napari-restore."
+        )
+    values = dict(content["settings"])
+    if values.get("psf") is not None:
+        several = isinstance(values["psf"], list) and all(isinstance(each, dict) for each in values["psf"])
+        values["psf"] = [*map(_unpacked, values["psf"])] if several else _unpacked(values["psf"])
+        psf_list(values["psf"])
+    settings = Settings.from_keywords(**values)
+    return {"model": settings.model, **settings.changed()}
+
+
+def _packed(psf: np.ndarray) -> dict[str, Any]:
+    if psf.size <= _MOST_LISTED:
+        return {"values": psf.tolist()}
+    dtype = "<f4" if (psf.astype("<f4") == psf).all() else "<f8"
+    data = base64.b64encode(zlib.compress(psf.astype(dtype).tobytes())).decode()
+    return {"shape": psf.shape, "dtype": dtype, "zlib_base64": data}
+
+
+def _unpacked(entry: Any) -> np.ndarray:
+    if isinstance(entry, list) or "values" in entry:
+        return np.array(entry if isinstance(entry, list) else entry["values"], float)
+    try:
+        shape, dtype = entry["shape"], np.dtype(entry["dtype"])
+        if not 0 < prod(shape) <= _MOST_VALUES:
+            raise ValueError
+        data = zlib.decompressobj().decompress(base64.b64decode(entry["zlib_base64"]), prod(shape) * dtype.itemsize)
+        return np.frombuffer(data, dtype).reshape(shape).astype(float)
+    except (KeyError, ValueError, zlib.error) as error:
+        raise ValueError("Its PSF is damaged. Save the recipe again.") from error
