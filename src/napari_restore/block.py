@@ -72,7 +72,7 @@ class Block:
         share = 1.0 if calibration.refinement is None else 0.3
         tolerance = self._settings.tolerance or run.tolerance()
         while not run.exhausted:
-            yield from run.round(steps=3 if run.plane.sharp else 5)
+            yield from run.round(steps=5 if not run.plane.sharp else 2 if run.solver.iterations else 4)
             self._converged = run.settled(tolerance)
             remaining = np.log(max(run.solver.change / tolerance, 1)) / np.log(300)
             self.fraction = max(self.fraction, share * (1 - min(float(remaining), 1)))

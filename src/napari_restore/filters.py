@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .arrays import Array, Mask
+from .arrays import Array, Mask, dot
 
 
 def _padded(image: NDArray, width: int = 1) -> NDArray:
@@ -45,9 +45,11 @@ def roughness(image: Array) -> Array:
     return np.maximum(_sum_of_four(_padded(touching)) - touching, 0) / 12
 
 
-def mean_slope(image: Array) -> float:
-    """Return the mean of the absolute differences along Y plus those along X."""
-    return sum(float(np.abs(np.diff(image, axis=axis)).sum()) for axis in (-2, -1)) / max(image.size, 1) + 1e-12
+def slopes(image: Array) -> tuple[float, float]:
+    """Return the mean of |∂y| + |∂x|, and the mean difference when each counts by its size."""
+    differences = [np.abs(np.diff(image, axis=axis)).ravel() for axis in (-2, -1)]
+    total = sum(float(each.sum()) for each in differences) + 1e-30
+    return total / image.size, sum(dot(each, each) for each in differences) / total
 
 
 def texture(image: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array, Mask
 from .estimate.screening import Screened
 from .fidelity import Fidelity
-from .filters import neighbour_mean, roughness
+from .filters import halved, neighbour_mean, roughness, slopes
 from .noise import Mixture
 from .noise.evidence import Evidence
 from .noise.mixture import Expectation
@@ -66,6 +66,15 @@ class Plane:
     def start(self) -> Array:
         """A first estimate of the noise-free data."""
         return self.observed if self.screened is None else self.screened.start
+
+
+def _detail(mean_slope: float) -> float:
+    return float(np.clip(0.35 * mean_slope**0.5, 0.003, 0.1))
+
+
+def first_detail(observed: Array) -> float:
+    """Guess `Reweighting.detail` from the data, whose block means show the scene's slope through the noise."""
+    return _detail(slopes(halved(halved(observed)))[0] / 3)
 
 
 class Reweighting:
@@ -173,10 +182,18 @@ class Reweighting:
         trust = np.einsum("l,l...->...", ratios, self.weights)
         return (trust if self.plane.valid is None else trust * self.plane.valid) + np.float32(1e-20)
 
+    def detail(self) -> float:
+        """Return the difference between neighbours at which the solver's penalties work best."""
+        mean, weighted = slopes(self.solver.image[self.plane.operator.interior])
+        # Deconvolving sparse objects can give peaks far above the data's range, which call for larger steps.
+        return _detail(mean) if self.plane.sharp else max(_detail(mean), weighted - 0.15)
+
     def tolerance(self) -> float:
         """Return a change in one step that is too small to matter at this detail and noise level."""
         noise, detail = self.stage.mixture.core.variance**0.5, self.stage.detail
-        return float(np.clip(0.02 * noise, 1e-5, 8e-3 * detail)) if self.plane.sharp else 2e-3 * detail
+        return (
+            float(np.clip(0.03 * noise, 1e-5, 0.4 * detail**2 + 5e-3 * detail)) if self.plane.sharp else 2e-3 * detail
+        )
 
     def settled(self, tolerance: float) -> bool:
         """Tell whether the change is below a tolerance, or has stopped falling at float32's rounding."""

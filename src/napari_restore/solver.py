@@ -73,8 +73,10 @@ class Solver:
             term.tune(strength, detail)
         stiffness = sum(term.penalty for term in self.terms) / fidelity.precision
         # Where H u has to be filled in, a penalty between the data's and the prior's does it soonest.
-        trusted = self._trusted_share(fidelity)
-        softening = 1.0 if trusted == 1 else min(1.0, 3 * max(trusted, 0.1) * stiffness**0.5)
+        trusted, padded = self._trusted_share(fidelity), self._fitted.size > fidelity.centre.size
+        softening = min(1.0, 3 * max(trusted, 0.1) * stiffness**0.5) if trusted < 1 or padded else 1.0
+        if trusted > 0.9 and stiffness > 1e-5:  # Only the margin is free, and it matters less than the frame.
+            softening = max(softening, 0.2)
         self._data.fidelity = fidelity
         self._data.set_penalty(fidelity.precision * softening)
         ratios = [term.penalty / self._data.penalty for term in self.terms]
@@ -83,9 +85,9 @@ class Solver:
             self._inverse = self.operator.invert(self._symbol)
 
     def _trusted_share(self, fidelity: Fidelity) -> float:
-        """Return the share of H u on which the data have a firm hold."""
+        """Return the share of the pixels on which the data have a hold."""
         hold = fidelity.quadratic if fidelity.linear is None else fidelity.quadratic + fidelity.linear**2 / 2
-        return float(np.count_nonzero(hold > 0.3 * fidelity.precision)) / self._fitted.size
+        return float(np.count_nonzero(hold > 0.02 * fidelity.precision)) / hold.size
 
     def _symbol(self, frequencies: Frequencies) -> Array | float:
         pairs = zip(self._ratios, self.terms, strict=True)

@@ -69,7 +69,7 @@ class Floor(Term):
         self.floor = floor
 
     def tune(self, strength: float, detail: float) -> None:
-        self.set_penalty(0.5 * strength / detail)
+        self.set_penalty(3 * strength / detail)
 
     def step(self, image: Array, pull: Array, scale: float) -> None:
         arrays = flat(image), flat(self.carry), flat(pull)

@@ -34,7 +34,7 @@ class Units:
 
     def to_user(self, working: Array) -> Array:
         """Return working values in the user's units."""
-        values = working * np.float32(self.scale)
+        values = np.multiply(working, np.float32(self.scale))
         values += np.float32(self.offset)
         return values
 

@@ -159,6 +159,7 @@ def _known(request: Request, units: Units, step: float) -> Known:
         multiplicative=None if settings.speckle is None else settings.speckle**2,
         origin=None if settings.offset is None else units.level(settings.offset),
         multiplies=request.model.multiplies,
+        constant=not (request.model.mixed or request.model.multiplies or settings.strength == "auto"),
     )
 
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, dot
-from ..filters import mean_slope
 from ..models import Model
 from ..noise import Curve, Gaussian, Laplace, Mixture
 from ..noise.evidence import Evidence, Level
-from ..reweighting import Reweighting, Stage, Steps
+from ..reweighting import Reweighting, Stage, Steps, first_detail
 from .correlation import WHITE
 from .held_out import HeldOut
 from .probe import Probe
@@ -64,7 +63,7 @@ class Fitting:
         # With no blur, the noise is judged at a strength that suits it, whichever the user wants in the end.
         piloted = self._sharp and self._mixed
         first = pilot_strength(mixture, self._sharp) if piloted or strength is None else strength
-        run.reweigh(Stage(mixture, first, detail=self._detail(cleaned, self.survey.mean_variance)))
+        run.reweigh(Stage(mixture, first, detail=first_detail(cleaned)))
 
     def steps(self) -> Steps:
         """Fit, yielding after every few solver steps."""
@@ -76,7 +75,7 @@ class Fitting:
         elif self._strength is None or self.prior.adapts:
             for _ in range(2):
                 yield from run.round()
-                run.reweigh(replace(run.stage, detail=self._detail(run.solver.image)))
+                run.reweigh(replace(run.stage, detail=run.detail()))
         if self._held_out is not None:
             self._held_out.release()
         if self._mixed:
@@ -141,14 +140,6 @@ class Fitting:
         slope = self.run.stage.mixture.slope if self.run.solver.iterations and self._mixed else 0.0
         return Limits(least, max(_SLOWEST_SLOPE * slope, 1e-7), self._pinned)
 
-    def _detail(self, image: Array, noise: float = 0.0) -> float:
-        """Return the difference at which the solver's penalties work best, from the image's mean slope."""
-        if noise:  # Block means show the scene's slope through the noise.
-            image = image[..., : image.shape[2] // 4 * 4, : image.shape[3] // 4 * 4]
-            image = image.reshape(*image.shape[:2], image.shape[2] // 4, 4, image.shape[3] // 4, 4).mean((3, 5)) / 3
-        slope = mean_slope(image)
-        return float(np.clip(0.35 * slope**0.5, 0.003, 0.1))
-
     def _variance(self) -> Array:
         """Return the variance of each good pixel's noise, as well as it is known."""
         fitted, core = self.run.solver.fitted, self.run.stage.mixture.core
@@ -181,8 +172,10 @@ class Fitting:
             stage = replace(before, mixture=self._fit(evidence.thinned(), choosing and rounds in reselect))
             if first and self._sharp:
                 stage = replace(stage, strength=pilot_strength(stage.mixture, sharp=True))
-            if first and rounds == 1:
-                stage = replace(stage, detail=self._detail(run.solver.image))
+            if first and rounds in (0, 1, 3):
+                stage = replace(stage, detail=run.detail())
+                if not self._sharp and self._strength is None:
+                    stage = replace(stage, strength=pilot_strength(stage.mixture, False, stage.detail))
             run.reweigh(stage, evidence)
             steady = abs(np.log(stage.mixture.core.variance / before.mixture.core.variance)) < 0.03
             if steady and (calm or rounds > 12) and (not choosing or rounds >= max(reselect)):
@@ -237,4 +230,4 @@ class Fitting:
                 stein_risk(run, self._probed(), trust, variance), stage.strength, least=least
             )
             self.error = max(risk - float((trust * variance).sum(dtype=float) / trust.sum(dtype=float)), 0.0) ** 0.5
-        run.reweigh(replace(run.stage, strength=float(strength)))
+        run.reweigh(replace(run.stage, strength=float(strength), detail=max(run.stage.detail, run.detail())))

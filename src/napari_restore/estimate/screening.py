@@ -165,5 +165,6 @@ def choose_mode_width(observed: Array, screened: Screened) -> float:
     astray = np.abs(observed - screened.start)[usable] > 0.15 * np.ptp(screened.start)
     if not usable.any() or astray.mean() < 0.25 or min(observed.shape[-2:]) < 16:
         return 0.0
-    filled = np.where(usable, observed, screened.start)
+    middle = tuple(slice(max(n // 2 - 64, 0), n // 2 + 64) for n in observed.shape[-2:])
+    filled = np.where(usable, observed, screened.start)[(slice(1), slice(1), *middle)]
     return max((1.3, 2.0, 3.2), key=lambda width: mode_filter(filled, width)[1])

@@ -78,16 +78,16 @@ def held_out_risk(run: Reweighting) -> Risk:
 def _settle(run: Reweighting, advance: Callable[[int], None]) -> Steps:
     for rounds in range(_MOST_ROUNDS):
         yield from run.round(advance)
-        if rounds and run.settled(2 * run.tolerance()):
+        if rounds and run.settled((0.7 if run.plane.sharp else 2) * run.tolerance()):
             return
 
 
-def pilot_strength(mixture: Mixture, sharp: bool) -> float:
+def pilot_strength(mixture: Mixture, sharp: bool, detail: float = 0.06) -> float:
     """Return a strength that is near enough for judging the noise."""
     core = mixture.core
     if isinstance(core, Laplace) and len(mixture.laws) == 1:
         return (0.6 if sharp else 0.05) / core.scale
-    return 0.6 / core.variance**0.5 if sharp else 4.0
+    return 0.6 / core.variance**0.5 if sharp else min(4.0, 0.4 / detail)
 
 
 def least_strength(mixture: Mixture) -> float:

@@ -60,6 +60,8 @@ class Known:
         The smallest standard deviation that the data can show.
     multiplies : bool
         Whether the model has a multiplicative term whatever the data say.
+    constant : bool
+        Whether only the mean variance is wanted, which fewer blocks give.
     """
 
     zero: float
@@ -69,6 +71,7 @@ class Known:
     multiplicative: float | None = None
     origin: float | None = None
     multiplies: bool = False
+    constant: bool = False
 
     @property
     def fixes_level(self) -> bool:
@@ -78,7 +81,7 @@ class Known:
 
 def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     """Measure the noise of an image that is free of outliers, leaving out blocks with many unusable pixels."""
-    blocks, activity, flat_share = _blocks(image, unusable)
+    blocks, activity, flat_share = _blocks(image, unusable, _MOST_BLOCKS // (3 if known.constant else 1))
     if len(blocks) < 4:
         return _from_differences(image, known, flat_share)
     means = blocks.mean(axis=(1, 2), dtype=float)
@@ -89,7 +92,7 @@ def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     bands = (_TOP, _MIDDLE) if spectrum is None else _INTERLEAVED
     top, middle = (power[:, band].mean(axis=1, dtype=float) + 1e-24 for band in bands)
     quiet = np.concatenate([part[np.argsort(middle[part])[: len(part) // 3 + 1]] for part in _strata(means)])
-    for _ in range(4):
+    for _ in range(3):
         curve = _fit_curve(means[quiet], top[quiet], known)
         passing = np.flatnonzero((middle < 1.25 * curve(means)) & (top < 3 * curve(means)))
         if len(passing) < max(4, len(blocks) // 100):
@@ -116,11 +119,11 @@ def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
     return Survey(curve, correlation, float(np.exp(np.log(variances).mean())), float(variances.mean()), resolved)
 
 
-def _blocks(image: Array, unusable: Mask | None) -> tuple[Array, Array, float]:
+def _blocks(image: Array, unusable: Mask | None, most: int) -> tuple[Array, Array, float]:
     """Return blocks that may hold noise, the activity around each, and the share that are exactly flat."""
     if min(image.shape[-2:]) < SIDE:
         return np.empty((0, SIDE, SIDE), np.float32), np.empty(0, np.float32), 0.0
-    stride = max(3, int(np.ceil(np.sqrt(image.size / _MOST_BLOCKS))))
+    stride = max(3, int(np.ceil(np.sqrt(image.size / most))))
 
     def cut(array: NDArray) -> NDArray:
         windows = sliding_window_view(array, (SIDE, SIDE), axis=(-2, -1))
@@ -164,9 +167,10 @@ def _strata(means: NDArray) -> list[NDArray]:
 def _fit_curve(means: NDArray, variances: NDArray, known: Known) -> Curve:
     """Return the curve that explains the blocks' variances best for its number of terms."""
     given = known.additive, known.gain, known.multiplicative
-    optional = [] if known.multiplies else [term for term in (1, 2) if given[term] is None]
+    optional = [] if known.multiplies or known.constant else [term for term in (1, 2) if given[term] is None]
     needed = [term for term in ((0, 2) if known.multiplies else (0,)) if given[term] is None]
-    darkest = float(np.quantile(means, 0.002))
+    blocks, darkest = len(means), float(np.quantile(means, 0.002))
+    means, variances, counts = _binned(means, variances)
     scored = []
     for extra in (terms for n in range(len(optional) + 1) for terms in combinations(optional, n)):
         free = [*needed, *extra]
@@ -176,24 +180,39 @@ def _fit_curve(means: NDArray, variances: NDArray, known: Known) -> Curve:
         if known.origin is None and given[0] is not None and not anchored:
             free = [0, *free]  # The variance at the darkest level; the given one then places the origin.
         light = np.maximum(means - origin, 0)
-        factors, loss = _gamma_regression(light ** np.arange(3)[:, None], variances, given, free)
+        factors, loss = _gamma_regression(light ** np.arange(3)[:, None], variances, counts, given, free)
         curve = Curve(*map(float, factors), origin, 1e-30)
         if given[0] is not None and not curve.gain:
             curve = replace(curve, additive=given[0])
-        scored.append((loss + len(extra) * (_WORTH_A_TERM + 0.6 / len(means)) + 0.001 * (2 in extra), curve))
+        scored.append((loss + len(extra) * (_WORTH_A_TERM + 0.6 / blocks) + 0.001 * (2 in extra), curve))
     return min(scored, key=lambda pair: pair[0])[1]
 
 
+def _binned(means: NDArray, variances: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Pool blocks of like brightness, in runs that are short where the brightness changes fast."""
+    if len(means) < 200:
+        return means, variances, np.ones(len(means))
+    order = np.argsort(means)
+    means, variances = means[order], variances[order]
+    by_value = np.searchsorted(means, np.linspace(means[0], means[-1], 32, endpoint=False))
+    starts = np.union1d(by_value, np.linspace(0, len(means), 48, endpoint=False).astype(int))
+    counts = np.diff(starts, append=len(means))
+    pooled = np.add.reduceat(variances, starts) / counts
+    for _ in range(2):  # Blocks with texture would lift their run's mean.
+        pooled = np.add.reduceat(np.minimum(variances, 3 * pooled.repeat(counts)), starts) / counts
+    return np.add.reduceat(means, starts) / counts, pooled, counts.astype(float)
+
+
 def _gamma_regression(
-    basis: NDArray, variances: NDArray, given: tuple[float | None, ...], free: list[int]
+    basis: NDArray, variances: NDArray, counts: NDArray, given: tuple[float | None, ...], free: list[int]
 ) -> tuple[NDArray, float]:
     """Fit non-negative factors of a basis to sample variances, and return the loss for each coefficient."""
     factors = np.array([0.0 if term in free else value or 0.0 for term, value in enumerate(given)])
     fixed = factors @ basis
     expected = np.full_like(variances, np.median(variances))
-    for _ in range(6):
+    for _ in range(5 if len(free) > 1 else 3):
         # Texture only ever adds energy, so blocks far above the curve count for less.
-        weights = np.minimum(1, 2 * expected / variances) / expected**2
+        weights = counts * np.minimum(1, 2 * expected / variances) / expected**2
         active = list(free)
         while active:
             rows = basis[active] * weights
@@ -210,7 +229,7 @@ def _gamma_regression(
             factors[active] = solution
         expected = np.maximum(np.einsum("i,in->n", factors, basis), 0.05 * np.quantile(variances, 0.1))
     ratio = variances / expected
-    return factors, float(np.minimum(ratio - np.log(ratio), 3).mean() / 2)
+    return factors, float(np.minimum(ratio - np.log(ratio), 3) @ counts / (2 * counts.sum()))
 
 
 def _place_origin(curve: Curve, blocks: Array, known: Known, white: bool) -> Curve:

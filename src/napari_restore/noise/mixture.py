@@ -191,6 +191,8 @@ class Mixture:
 
     def fidelity(self, observed: Array, predicted: Array, expected: Expectation, valid: Array | None) -> Fidelity:
         """Return the data term for fixed weights."""
+        if self.fixed and valid is None and isinstance(self.core, Gaussian) and not self.core.mean:
+            return Fidelity(observed, np.full_like(observed, 1 / self.core.variance), None, 1 / self.core.variance)
         quadratic, linear, shift = np.zeros(observed.shape, np.float32), None, None
         for number, (law, weight) in enumerate(zip(self.shown, expected.weights, strict=True)):
             cost = law.cost(predicted)

@@ -93,9 +93,17 @@ class Operator(ABC):
         return self
 
 
-def good_size(length: int) -> int:
-    """Return the next length whose transform is fast."""
-    return int(fft.next_fast_len(length))
+def good_size(length: int, periodic: bool = False) -> int:
+    """Return the next length whose cosine or Fourier transform is fast."""
+    return int(fft.next_fast_len(length, real=not periodic))
+
+
+def is_quick(length: int) -> bool:
+    """Tell whether a length transforms so nearly at full speed that padding it would not pay."""
+    for factor in range(2, 20):
+        while length % factor == 0:
+            length //= factor
+    return length == 1
 
 
 def frequencies(shape: tuple[int, ...], periodic: bool) -> Frequencies:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Shape
-from .base import Operator, Spacing, good_size
+from .base import Operator, Spacing, good_size, is_quick
 from .cosine import CosineConvolution
 from .fourier import FourierConvolution
 from .identity import Identity
@@ -32,7 +32,7 @@ def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0)
     reach = [n // 2 for n in kernel.shape]
     even = all(np.allclose(kernel, np.flip(kernel, axis), 0, 1e-6 * kernel.max()) for axis in range(3))
     if boundary == "mirror":
-        if even and all(_quick(n) for n in frame[0 if np.isfinite(spacing[0]) else 1 :]):
+        if even and all(is_quick(n) for n in frame[0 if np.isfinite(spacing[0]) else 1 :]):
             return CosineConvolution(kernel, frame, spacing, frame)
         margins = [2 * r for r in reach]
     else:
@@ -46,16 +46,10 @@ def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0)
         return CosineConvolution(kernel, frame, spacing, shape)
     # The prior wraps round too, so even an axis with no blur needs a margin.
     sides = zip(frame, margins, independent, strict=True)
-    shape = tuple(n if apart or n + margin == 1 else good_size(n + max(margin, 4)) for n, margin, apart in sides)
+    shape = tuple(
+        n if apart or n + margin == 1 else good_size(n + max(margin, 4), periodic=True) for n, margin, apart in sides
+    )
     return FourierConvolution(kernel, frame, spacing, shape, mirrored=boundary == "mirror")
-
-
-def _quick(length: int) -> bool:
-    """Tell whether a length has only factors that the transforms handle at near full speed."""
-    for factor in range(2, 32):
-        while length % factor == 0:
-            length //= factor
-    return length == 1
 
 
 def _centred(psf: NDArray, frame: Shape, boundary: str) -> NDArray:

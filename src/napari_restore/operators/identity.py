@@ -1,21 +1,38 @@
 """No blur: denoising and inpainting."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from ..arrays import Array, Shape
+from ..parallel import in_parts, kernel, parallel_map
 from ..splitting import Symbol
-from .base import Operator, Spacing, frequencies, good_size
+from .base import Operator, Spacing, frequencies, good_size, is_quick
 from .transforms import coupled_axes, transform
 
 
+_STRIP = 100_000  # Values that stay in a core's cache.
+
+
+class _Inverse(NamedTuple):
+    """Reciprocal eigenvalues or, where `coupling` is given, the reciprocal pivots of an elimination along Y."""
+
+    factors: Array
+    coupling: float | None
+
+
 class Identity(Operator):
-    """H u = u. See `Operator` for the parameters."""
+    """H u = u. See `Operator` for the parameters.
+
+    Under a first-order prior the system is tridiagonal along Y, and is eliminated directly there. That spares
+    the transform across rows, which is by far the slower one.
+    """
 
     def __init__(self, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0)) -> None:
         super().__init__(frame, spacing)
         self._axes = coupled_axes(frame, spacing)
-        shape = tuple(good_size(n) if axis in self._axes else n for axis, n in enumerate(frame, 1))
+        shape = tuple(n if axis not in self._axes or is_quick(n) else good_size(n) for axis, n in enumerate(frame, 1))
         self._place(shape, tuple((padded - n) // 2 for padded, n in zip(shape, frame, strict=True)))
 
     def forward(self, image: Array) -> Array:
@@ -24,12 +41,70 @@ class Identity(Operator):
     def adjoint(self, data: Array) -> Array:
         return data
 
-    def invert(self, symbol: Symbol) -> Array:
-        return np.asarray(1 / (1 + symbol(frequencies(self.shape, periodic=False))), np.float32)
+    def invert(self, symbol: Symbol) -> _Inverse:
+        z, y, x = frequencies(self.shape, periodic=False)
+        quarters = np.float32([0, np.pi / 2, np.pi]).reshape(1, 3, 1)
+        level, middle, top = np.broadcast_to(symbol((z, quarters, x)), (len(z), 3, x.size)).transpose(1, 0, 2)
+        coupling = float(top[0, 0] - level[0, 0]) / 4
+        if self.shape[1] > 1 and np.allclose([middle, top], [level + 2 * coupling, level + 4 * coupling], 1e-5, 0):
+            pivots = np.empty((len(z) if 1 in self._axes else 1, *self.shape[1:]), np.float32)
+            _factorise(1 + level.astype(float), coupling, pivots)
+            return _Inverse(pivots, coupling)
+        return _Inverse(np.asarray(1 / (1 + symbol((z, y, x))), np.float32), None)
 
-    def solve(self, inverse: Array, target: Array, pull: Array, previous: Array) -> None:
-        pull += target
-        transform(fft.dctn, pull, self._axes)
-        pull *= inverse
-        transform(fft.idctn, pull, self._axes)
-        target[...] = pull
+    def solve(self, inverse: _Inverse, target: Array, pull: Array, previous: Array) -> None:
+        axes = self._axes if inverse.coupling is None else tuple(axis for axis in self._axes if axis != 2)
+        # Along X alone, strips of rows are independent, and each is handled while it is in the cache.
+        height = self.shape[1]
+        step = max(_STRIP * height // pull.size, 1) if axes == (3,) else height
+        strips = [np.s_[:, :, top : top + step] for top in range(0, height, step)]
+
+        def into_cosines(rows: tuple[slice, ...]) -> None:
+            pull[rows] += target[rows]
+            transform(fft.dctn, pull[rows], axes)
+
+        def out_of_cosines(rows: tuple[slice, ...]) -> None:
+            transform(fft.idctn, pull[rows], axes)
+            target[rows] = pull[rows]
+
+        parallel_map(into_cosines, strips, pull.size)
+        if inverse.coupling is None:
+            pull *= inverse.factors
+        else:
+            coupling = np.float32(inverse.coupling)
+            in_parts(lambda a, b: _eliminate(pull, inverse.factors, coupling, a, b), self.shape[2], pull.size)
+        parallel_map(out_of_cosines, strips, pull.size)
+
+
+@kernel
+def _factorise(diagonal: np.ndarray, coupling: float, pivots: Array) -> None:
+    """Find the reciprocal pivots of diagonal + coupling · DᵀD, where D takes differences along Y."""
+    depth, height, width = pivots.shape
+    excess = np.empty(width)
+    for z in range(depth):
+        for x in range(width):
+            excess[x] = diagonal[z, x]
+        for y in range(height):
+            below = coupling if y + 1 < height else 0.0
+            for x in range(width):
+                pivot = 1 / (excess[x] + below)
+                pivots[z, y, x] = pivot
+                excess[x] = diagonal[z, x] + coupling * excess[x] * pivot
+
+
+@kernel
+def _eliminate(values: Array, pivots: Array, coupling: float, first: int, last: int) -> None:
+    """Solve down and up some columns, in place."""
+    colours, depth, height, _ = values.shape
+    for colour in range(colours):
+        for z in range(depth):
+            plane, scales = values[colour, z], pivots[min(z, len(pivots) - 1)]
+            for y in range(height):
+                row, above, scale = plane[y, first:last], plane[max(y - 1, 0), first:last], scales[y, first:last]
+                link = coupling * np.float32(y > 0)
+                for x in range(row.size):
+                    row[x] = (row[x] + link * above[x]) * scale[x]
+            for y in range(height - 2, -1, -1):
+                row, below, scale = plane[y, first:last], plane[y + 1, first:last], scales[y, first:last]
+                for x in range(row.size):
+                    row[x] += coupling * scale[x] * below[x]

@@ -53,7 +53,9 @@ class Denoiser(Refiner):
         if len(noisy) == 1 and not self._volume and not self._has_gaps:
             # Larger patches under a smoother pilot err in other ways, so the mean of the two is better than each.
             pilot = mix(self._estimate, self._start, 0.6)
-            self._show(mix(self._estimate, (yield from self._filter(noisy, variance, self._example, pilot, _WIDE)), 0.5))
+            self._show(
+                mix(self._estimate, (yield from self._filter(noisy, variance, self._example, pilot, _WIDE)), 0.5)
+            )
         if (self._plain or self._example is not None) and min(noisy.shape[-2:]) >= 32:
             self._show((yield from self._with_coarse_scale(noisy)))
         self._show(self._gated())
@@ -91,9 +93,7 @@ class Denoiser(Refiner):
         how = Pass(LowRank(1.2), side=8, members=32, stride=6)
         coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
         coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
-        return self._estimate + np.float32(0.8) * smooth(
-            doubled(coarse - halved(self._estimate), noisy.shape), 1.2
-        )
+        return self._estimate + np.float32(0.8) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
 
     def _gated(self) -> Array:
         """Keep the smooth prior's result where it is flat and the patches add no more than to pure noise."""
