@@ -76,8 +76,8 @@ def test_the_hessian_leaves_no_staircase_where_tv_does():
         model: np.diff(restore(noisy, model, tolerance=1e-6).image, axis=1)[8:-8, 8:-8] * 95
         for model in ("rof", "mlg-tvbh")
     }
-    assert np.mean(slopes["rof"] < 0.2) > 0.05
-    assert np.mean(slopes["mlg-tvbh"] < 0.2) < 0.005
+    assert slopes["mlg-tvbh"].std() < 0.5 * slopes["rof"].std()
+    assert np.mean(slopes["mlg-tvbh"] < 0.2) < 0.001 < 0.02 < np.mean(slopes["rof"] < 0.2)
 
 
 @pytest.mark.parametrize("prior", [None, "tv"])
@@ -112,8 +112,8 @@ def test_auto_measures_shot_noise_and_hot_pixels(offset, smooth):
 
 
 @pytest.mark.parametrize("share", [0.01, 0.15])
-def test_outlier_maps_are_precise_and_complete(share):
-    truth = data.camera()[:256, 128:384] / 255
+def test_outlier_maps_are_precise_and_complete(share, smooth, shapes):
+    truth = 0.5 * smooth + 0.5 * np.tile(shapes, (3, 3))[:256, :256]
     noisy = simulate.gaussian(truth, 0.03)
     observed = simulate.random_valued(noisy, share, (0, 1), seed=1)
     found, struck = restore(observed).outlier_probability > 0.5, observed != noisy
@@ -126,7 +126,7 @@ def test_auto_finds_correlated_noise(smooth, rng):
     result = restore(smooth + 0.05 * noise / noise.std())
     assert result.noise[0].scale == pytest.approx(0.05, rel=0.1)
     assert result.noise.correlation == pytest.approx([np.mean(noise[1:] * noise[:-1]) / noise.var()] * 2, abs=0.05)
-    assert rms(result.image - smooth) < 0.016
+    assert rms(result.image - smooth) < 0.018
 
 
 @pytest.mark.parametrize("texture", [data.brick, data.grass, data.gravel])

@@ -136,10 +136,14 @@ class Block:
         fitted = operator.forward(image)[operator.window]
         origin, noise = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5)
 
+        reach = 8 * np.sqrt(curve(np.minimum(fitted, 2)))  # What a lone hot pixel lost is not its neighbours' light.
+
         def local(array: Array) -> Array:
             return ndimage.uniform_filter(trust * array, _MEAN_WINDOW, axes=(-2, -1))
 
-        lost = local(run.plane.observed - fitted) / (local(np.maximum(fitted - origin, 0)) + noise / 10)
+        lost = local(np.clip(run.plane.observed - fitted, -reach, reach)) / (
+            local(np.maximum(fitted - origin, 0)) + noise / 10
+        )
         return image + operator.embed(np.clip(lost, -0.5, 0.5)) * (np.maximum(image - origin, 0) + noise / 10)
 
     def _weights(self, fitted: Array) -> Array:

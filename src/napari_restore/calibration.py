@@ -60,9 +60,11 @@ class Setup:
     def plane(self, values: NDArray, valid: Mask | None) -> Plane:
         """Return the plane for pixels with the axes (S, Z, Y, X)."""
         observed, operator = self.working(values, valid), self.geometry.operator(values.shape)
-        if self.screen is None and operator.own_share < 0.5 and np.abs(observed).max() > 3:
-            # No blurred scene holds a lone pixel far outside its range, and fitting one would ring everywhere.
-            spikes = isolated_spikes(observed, 2.0)
+        # No blurred scene holds a lone pixel far outside its range, and fitting one would ring everywhere.
+        # With no blur it may be real, unless it is absurdly far out.
+        height = 2.0 if operator.own_share < 0.5 else 100.0
+        if self.screen is None and max(observed.max(), -observed.min()) > height + 1:
+            spikes = isolated_spikes(observed, height)
             valid = ~spikes if valid is None else valid & ~spikes
             observed = fill(observed, valid)
         return Plane(observed, valid, operator, self.screen and screen(observed, valid, self.screen))

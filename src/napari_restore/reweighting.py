@@ -63,6 +63,11 @@ class Plane:
         return self.operator.own_share > _MILD_BLUR
 
     @property
+    def dense(self) -> bool:
+        """Whether outliers are too many for a median."""
+        return self.screened is not None and self.screened.dense
+
+    @property
     def start(self) -> Array:
         """A first estimate of the noise-free data."""
         return self.observed if self.screened is None else self.screened.start
@@ -148,6 +153,9 @@ class Reweighting:
         self.fidelity = mixture.fidelity(plane.observed, predicted, expected, plane.valid)
         if plane.sharp:
             self._spare_detail(mixture, predicted)
+            if pull := mixture.core.cost(predicted).linear:
+                # A bounded pull moves a pixel by pull / penalty in a step, which has to match the image's detail.
+                self.fidelity = self.fidelity._replace(precision=min(self.fidelity.precision, 3 * pull / stage.detail))
         self.set_stage(stage)
 
     def _spare_detail(self, mixture: Mixture, predicted: Array) -> None:
@@ -158,8 +166,8 @@ class Reweighting:
             # Smoothing in proportion to the variance wipes out bright detail; to the deviation, it does not.
             quadratic *= np.sqrt(variance / np.float32(mixture.core.variance))
         if linear is not None and self.plane.screened is not None:
-            # A bounded pull would let the prior erase a thin line whole, however bright.
-            linear[self.plane.screened.protected] *= 8
+            # A bounded pull would let the prior erase a line or a small spot whole, however bright.
+            linear[self.plane.screened.structure] *= 8
 
     def set_stage(self, stage: Stage) -> None:
         """Change the strength or the penalties, keeping the weights."""
@@ -186,7 +194,7 @@ class Reweighting:
         """Return the difference between neighbours at which the solver's penalties work best."""
         mean, weighted = slopes(self.solver.image[self.plane.operator.interior])
         # Deconvolving sparse objects can give peaks far above the data's range, which call for larger steps.
-        return _detail(mean) if self.plane.sharp else max(_detail(mean), weighted - 0.15)
+        return _detail(mean) if self.plane.sharp else float(np.clip(weighted - 0.15, _detail(mean), 10))
 
     def tolerance(self) -> float:
         """Return a change in one step that is too small to matter at this detail and noise level."""

@@ -30,7 +30,8 @@ class Split(ABC):
     def set_penalty(self, penalty: float, force_ratio: float = 1.0) -> None:
         """Change ρ, keeping the multiplier ρd or scaling it by `force_ratio`."""
         if self._memory is not None:
-            self._memory *= force_ratio * self.penalty / penalty
+            # Far from the solution the multiplier is no guide, and magnifying it much would throw u off.
+            self._memory = min(self._memory * force_ratio * self.penalty / penalty, 4.0)
         self.penalty = penalty
 
     def _mix(self) -> tuple[np.float32, np.float32]:

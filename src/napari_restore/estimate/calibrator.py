@@ -42,8 +42,8 @@ class Calibrator:
         settings, model = request.settings, request.model
         geometry = self._geometry(group)
         self.sample = take_sample(request, group, geometry.abel_angle)
-        if self.sample.valid is not None and not self.sample.valid.any() and len(request.groups()) == 1:
-            _refuse_if_empty(request, group)
+        if self.sample.valid is not None and not self.sample.valid.any():
+            _refuse_if_empty(request)
         units = find_units(self.sample.values, self.sample.valid, keep_zero=geometry.abel_axis is not None)
         self._setup = Setup(geometry, replace(units, scale=settings.value_range or units.scale), None)
         screens = model.mixed or not isinstance(model.noise[0][0], Gaussian)
@@ -141,8 +141,10 @@ def _mostly_above(image: np.ndarray, zero: float, variance: float) -> bool:
     return bool(np.mean(image < zero - 2.5 * variance**0.5) < 0.02)
 
 
-def _refuse_if_empty(request: Request, group: Index) -> None:
-    if request.lazy or not any(valid is None or valid.any() for _, valid in map(request.read, request.planes(group))):
+def _refuse_if_empty(request: Request) -> None:
+    """Refuse an image with no data at all. The search ends at the first plane that has some."""
+    masks = (request.read(plane)[1] for plane in request.layout.indices("CT"))
+    if not any(valid is None or valid.any() for valid in masks):
         raise ValueError(
             "The image holds no data: every pixel is NaN, infinite or masked. "
             "Check the image, and that the mask is True only where pixels are missing."

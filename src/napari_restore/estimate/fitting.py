@@ -18,6 +18,7 @@ from .survey import Known, Survey, survey
 
 _MOST_ROUNDS = 50
 _MOST_LEVERAGE = 0.9
+_FEW_PIXELS = 10_000
 # How fast the noise may narrow in one round. Faster than the estimate can follow, it locks good pixels out.
 _SLOWEST_VARIANCE, _SLOWEST_SLOPE = 0.25, 0.7
 
@@ -56,6 +57,7 @@ class Fitting:
         if plane.screened is not None:
             cleaned = np.where(plane.screened.suspect, plane.start, cleaned)
         self.survey = self._measure(cleaned)
+        self._bounded_by_survey = not self._mixed or self._too_small_to_hold_out()
         # Whether the narrowest noise keeps the survey's size, whatever the residual says.
         self._pinned = known.fixes_level if self._mixed else self._trusts_survey()
         mixture = self._first_mixture()
@@ -68,7 +70,7 @@ class Fitting:
     def steps(self) -> Steps:
         """Fit, yielding after every few solver steps."""
         run = self.run
-        if self._mixed and not self._sharp and not self._pinned and run.plane.observed.size > 4000:
+        if self._mixed and not self._sharp and not self._pinned and run.plane.observed.size > _FEW_PIXELS:
             self._held_out = HeldOut(run)
         if self._searches_noise:
             yield from self._refit_noise(reselect={1} if self._sharp else {2, 6}, first=True)
@@ -94,7 +96,7 @@ class Fitting:
                 break
         if self._probe is not None and self._strength is None and not run.exhausted:
             yield from run.round(self._probed().advance)
-            taken, total = self._probe.covariance(run.trust())
+            taken, total = self._probe.covariance(self._trust())
             self.freedom = taken / total
         self._probe = None
         mixture = run.stage.mixture
@@ -131,12 +133,20 @@ class Fitting:
         core = self._surveyed(Gaussian())
         return first_mixture(self._model, core, self.run.plane, self._levels, evidence, self._limits())
 
+    def _too_small_to_hold_out(self) -> bool:
+        """Tell whether only the survey can keep a mixture from collapsing, and has met few outliers."""
+        plane = self.run.plane
+        if plane.observed.size > _FEW_PIXELS:
+            return False
+        # Outliers would lift the survey far above the typical pixel's distance from its median.
+        return bool(np.median(np.abs(plane.observed - plane.start)) > 0.3 * self.survey.variance**0.5)
+
     def _limits(self) -> Limits:
         least = self._least
-        if not self._mixed and self.survey.resolved:  # The residual may show more noise, but hardly less.
+        if self.survey.resolved and self._bounded_by_survey:  # The residual may show more noise, but hardly less.
             least = max(least, 0.7 * self.survey.variance**0.5)
         if self._sharp:
-            return Limits(least, 0.3, self._pinned)
+            return Limits(least, 0.3, self._pinned, judged_in_calm=not self.run.plane.dense)
         slope = self.run.stage.mixture.slope if self.run.solver.iterations and self._mixed else 0.0
         return Limits(least, max(_SLOWEST_SLOPE * slope, 1e-7), self._pinned)
 
@@ -144,6 +154,10 @@ class Fitting:
         """Return the variance of each good pixel's noise, as well as it is known."""
         fitted, core = self.run.solver.fitted, self.run.stage.mixture.core
         return self.survey.curve(fitted) if self._pinned and not self._mixed else core.variance_at(fitted)
+
+    def _trust(self) -> Array:
+        """Return each pixel's weight in the risk. A hot pixel that the model has no law for must not rule it."""
+        return self.run.trust() * np.where(np.abs(self.run.plane.observed) < 4, np.float32(1), np.float32(1e-20))
 
     def _probed(self) -> Probe:
         self._probe = self._probe or Probe(self.run, self.survey.correlation)
@@ -160,7 +174,7 @@ class Fitting:
             if run.exhausted:
                 return
             if self._probe is not None and not self._sharp:
-                taken, total = self._probe.covariance(run.trust())
+                taken, total = self._probe.covariance(self._trust())
                 run.stage = replace(run.stage, leverage=float(np.clip(taken / total, 0, _MOST_LEVERAGE)))
             before, evidence, calm = run.stage, run.evidence(), run.solver.change < 6 * run.tolerance()
             if first and self._held_out is not None and (best := self._held_out.better_stage(evidence)):
@@ -169,7 +183,12 @@ class Fitting:
                 del self.path[[stage.mixture for stage in self.path].index(best.mixture) + 1 :]
                 run.reweigh(best)
                 return
-            stage = replace(before, mixture=self._fit(evidence.thinned(), choosing and rounds in reselect))
+            stage = replace(
+                before,
+                mixture=self._fit(
+                    evidence.thinned(), choosing and rounds in reselect and bool((evidence.level == 0).sum() > 30)
+                ),
+            )
             if first and self._sharp:
                 stage = replace(stage, strength=pilot_strength(stage.mixture, sharp=True))
             if first and rounds in (0, 1, 3):
@@ -224,7 +243,7 @@ class Fitting:
         if isinstance(stage.mixture.core, Laplace) and not self._mixed:
             strength, _ = yield from search(held_out_risk(run), stage.strength, 1.5)
         else:
-            trust, variance = run.trust(), self._variance()
+            trust, variance = self._trust(), self._variance()
             least = least_strength(stage.mixture) if self._sharp else 0.0
             strength, risk = yield from search(
                 stein_risk(run, self._probed(), trust, variance), stage.strength, least=least

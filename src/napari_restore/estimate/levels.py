@@ -28,7 +28,7 @@ def find_levels(values: NDArray) -> tuple[float, tuple[Level, ...]]:
             lonely or counts[at] > 2 * np.median(around) + 3 if extreme else counts[at] > 5 * around.max() + 20
         ):
             value = float(distinct[at])
-            low = -np.inf if at == 0 else value - step / 2
-            high = np.inf if at == len(distinct) - 1 else value + step / 2
+            low = -np.inf if at == 0 else value - min(step, 0.05) / 2
+            high = np.inf if at == len(distinct) - 1 else value + min(step, 0.05) / 2
             levels.append((not extreme, -counts[at], Level(value, low, high)))
     return step, tuple(level for *_, level in sorted(levels)[:_MOST_LEVELS])

@@ -39,12 +39,27 @@ class Screen:
 
 @dataclass(frozen=True)
 class Screened:
-    """A plane's robust first estimate, with `texture`, `level` and `protected` as in `Evidence`, and its stuck pixels."""
+    """What screening found.
+
+    Attributes
+    ----------
+    start : array
+        A first estimate with no outliers.
+    texture, level, protected : array
+        As in `Evidence`.
+    structure : array of bool
+        The protected pixels, and the good ones of small objects and edges.
+    suspect : array of bool
+        The pixels that seem to be stuck.
+    dense : bool
+        Whether a mode filter was needed.
+    """
 
     start: Array
     texture: Array
     level: NDArray[np.int8]
     protected: Mask
+    structure: Mask
     suspect: Mask
     dense: bool
 
@@ -70,7 +85,22 @@ def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
         start, protected = despike(filled)
         protected = protected & ~suspect | solid
     start = np.where(solid, observed, start)
-    return Screened(start, texture(start), level, protected, suspect, rules.mode_width > 0)
+    return Screened(
+        start,
+        texture(start),
+        level,
+        protected,
+        protected | _standing_out(observed, start),
+        suspect,
+        rules.mode_width > 0,
+    )
+
+
+def _standing_out(observed: Array, start: Array) -> Mask:
+    """Return the pixels that agree with their median where that differs clearly from the surroundings."""
+    contrast = np.abs(start - ndimage.uniform_filter(start, 9, axes=(-2, -1)))
+    astray = np.abs(observed - start)
+    return (contrast > 10 * np.median(astray.reshape(-1)[::5])) & (astray < 0.3 * contrast)
 
 
 def _crowded(held: Mask, rules: Screen) -> Mask:

@@ -21,14 +21,16 @@ class Limits:
     least: float
     least_slope: float
     fixed_core: bool = False
+    judged_in_calm: bool = False
 
 
 def fit(mixture: Mixture, evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
     """Run EM until the shares and scales stop moving, or for a number of rounds."""
+    calm = evidence.calm if limits.judged_in_calm and len(mixture.laws) > 1 else None
     for _ in range(rounds):
         before, mixture = (
             mixture,
-            mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core),
+            mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core, calm),
         )
         if np.allclose(_numbers(before), _numbers(mixture), rtol=4e-3, atol=1e-7):
             break
@@ -67,15 +69,17 @@ def first_mixture(
     """Return the best of a model's families, with no start but the data and the surveyed noise."""
     like = Mixture((core, *_stuck(plane, levels, model.scratches)), absorbs_stuck=not model.follows_intensity)
     sizes = np.abs(evidence.error[evidence.level == 0])
+    # A drawing of a few exact values leaves no pixels to tell one family from another by.
+    families = model.noise if sizes.size > 30 else model.noise[:1]
     starts = []
     # The good pixels may be most of them or a small part, and EM would not find one case from the other.
-    for quantile in (0.3, 0.05) if plane.screened is not None and plane.screened.dense else (0.3,):
+    for quantile in (0.3, 0.05) if plane.dense else (0.3,):
         scale = max(float(np.quantile(sizes, quantile)) / 0.385 if sizes.size else 0.0, limits.least)
         if limits.fixed_core:
             guess = replace(like, inflation=(scale / core.scale) ** 2)
         else:
             guess = like.with_core(replace(core, scale=scale))
-        starts += [started(family, guess, evidence) for family in model.noise]
+        starts += [started(family, guess, evidence) for family in families]
     return best(starts, evidence, limits, rounds=15)
 
 

@@ -87,6 +87,8 @@ def pilot_strength(mixture: Mixture, sharp: bool, detail: float = 0.06) -> float
     core = mixture.core
     if isinstance(core, Laplace) and len(mixture.laws) == 1:
         return (0.6 if sharp else 0.05) / core.scale
+    if sharp and isinstance(core, Laplace):  # Any more, and its bounded pull could not hold a lone pixel.
+        return 0.2 / core.scale
     return 0.6 / core.variance**0.5 if sharp else min(4.0, 0.4 / detail)
 
 

@@ -57,6 +57,13 @@ class Evidence:
         """The entries that hold a stuck level."""
         return np.flatnonzero(self.level != 0)
 
+    @cached_property
+    def calm(self) -> Array:
+        """1 at the 40 % of the pixels that have the least texture around them, and otherwise 0."""
+        order = np.argsort(self.texture)
+        running = np.cumsum(self.count[order])
+        return (self.texture <= self.texture[order[np.searchsorted(running, 0.4 * running[-1])]]).astype(np.float32)
+
     def take(self, entries: NDArray | slice) -> "Evidence":
         """Return some of the entries."""
         return Evidence(*(getattr(self, field.name)[entries] for field in fields(self)))

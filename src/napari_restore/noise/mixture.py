@@ -18,7 +18,7 @@ _SEPARATION = 1.5
 _LEAST_SHARE = 1e-7
 # In textured areas this share of predictions fails by this many times the usual variance. Without that tail,
 # real specks and corners would pass for outliers.
-_SURPRISE_SHARE, _SURPRISE_SIZE = 0.05, 25
+_SURPRISE_SHARE, _SURPRISE_SIZE = 0.01, 15
 
 
 class Expectation(NamedTuple):
@@ -142,7 +142,9 @@ class Mixture:
         """Return the log-likelihood of the evidence."""
         return dot(np.log(self._joint(evidence).sum(axis=0)).astype(float), evidence.count)
 
-    def refit(self, evidence: Evidence, least: float, least_slope: float, fixed_core: bool) -> "Mixture":
+    def refit(
+        self, evidence: Evidence, least: float, least_slope: float, fixed_core: bool, calm: Array | None
+    ) -> "Mixture":
         """Take one E-step and one M-step.
 
         Parameters
@@ -155,6 +157,8 @@ class Mixture:
             The smallest `slope`.
         fixed_core : bool
             Whether the narrowest law's scale is known, so that `inflation` is fitted in its place.
+        calm : array, optional
+            1 at the entries in the calmest surroundings, whose shares then bound those of the wider laws.
         """
         weights = self._joint(evidence)
         weights *= evidence.count / weights.sum(axis=0)
@@ -163,6 +167,11 @@ class Mixture:
         weights, totals = weights[:-1], totals[:-1]
         shares = np.maximum(totals / max(totals.sum(), 1e-30), _LEAST_SHARE)
         shares[-1] = min(shares[-1], self.stuck.most if self.stuck else 1)
+        if calm is not None:
+            # Noise is as common in calm places as anywhere. What shows only in busy ones is the scene.
+            counted = np.einsum("ln,n->l", weights, calm).astype(float)
+            wide = slice(1, -1 if self.stuck else None)
+            shares[wide] = np.minimum(shares, 1.5 * counted / max(counted.sum(), 1e-30) + _LEAST_SHARE)[wide]
         # A clipped value is no measure of the noise that was added to it.
         weights[:-1, evidence.on_levels] = 0
         self._merged(weights)

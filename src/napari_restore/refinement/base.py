@@ -5,6 +5,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..estimate.correlation import WHITE, Correlation
@@ -58,3 +59,14 @@ class Refiner(ABC):
 def mix(base: Array, other: Array, share: Array | float) -> Array:
     """Return an image a share of the way from one to another."""
     return base + np.asarray(share, np.float32) * (other - base)
+
+
+def gated(start: Array, refined: Array, least_activity: float, window: int = 21) -> Array:
+    """Keep the smooth prior's result where it is flat, and the patches add no more than they would to noise."""
+
+    def local(image: Array) -> Array:
+        return ndimage.uniform_filter(image, window, axes=(-2, -1))
+
+    activity = local((start - local(start)) ** 2 + 0.2 * (refined - start) ** 2)
+    odds = np.minimum(activity / np.float32(least_activity + 1e-20), np.float32(1e6)) ** 2
+    return mix(start, refined, odds / (1 + odds))

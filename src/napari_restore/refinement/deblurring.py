@@ -7,7 +7,7 @@ from ..priors.patches import Anchor
 from ..priors.patches.filtering import Pass
 from ..priors.patches.shrinkage import LowRank
 from ..reweighting import Steps
-from .base import Refiner, mix
+from .base import Refiner, gated, mix
 
 _DATA_STEPS = 8
 # With no noise in the data, the filter still has to remove this much, over the stiffness, to have any effect.
@@ -21,6 +21,7 @@ class Deblurrer(Refiner):
         run, solver = self._run, self._run.solver
         thorough = self._settings.thorough
         stiffness = (1.5 if thorough else 1.0) * run.stage.strength / run.stage.detail
+        start = self.image
         for _ in range(5 if thorough else 3):
             solver.use_prior(Anchor(self.image))
             solver.weigh(run.fidelity, stiffness)
@@ -32,6 +33,7 @@ class Deblurrer(Refiner):
             variance = max(variance, _LEAST_VARIANCE / stiffness) * (1 + 2 * correlation**2)
             how = Pass(LowRank(2.4, sharpness=2), side=6, members=32, stride=6)
             self.image = yield from self._filter(noisy, variance, added, mix(self.image, noisy, 0.3), how)
+        self.image = gated(start, self.image, 0.3 * variance, window=9)
 
 
 def _moments(noise: Array) -> tuple[float, float]:

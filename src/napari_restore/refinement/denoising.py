@@ -12,7 +12,7 @@ from ..noise.stabiliser import Stabiliser
 from ..priors.patches.filtering import Pass
 from ..priors.patches.shrinkage import LowRank, Wiener
 from ..reweighting import Reweighting, Steps
-from .base import Filtering, Refinement, Refiner, mix
+from .base import Filtering, Refinement, Refiner, gated, mix
 
 _WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)
 _WIDE = Pass(Wiener(0.6), side=8, members=96, stride=8)
@@ -58,7 +58,7 @@ class Denoiser(Refiner):
             )
         if (self._plain or self._example is not None) and min(noisy.shape[-2:]) >= 32:
             self._show((yield from self._with_coarse_scale(noisy)))
-        self._show(self._gated())
+        self._show(gated(self._start, self._estimate, 0.002 * settings.correlation.block_spectrum(8)[0]))
 
     def _show(self, estimate: Array) -> None:
         self._estimate = estimate
@@ -94,14 +94,3 @@ class Denoiser(Refiner):
         coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
         coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
         return self._estimate + np.float32(0.8) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
-
-    def _gated(self) -> Array:
-        """Keep the smooth prior's result where it is flat and the patches add no more than to pure noise."""
-
-        def local(image: Array) -> Array:
-            return ndimage.uniform_filter(image, 21, axes=(-2, -1))
-
-        activity = local((self._start - local(self._start)) ** 2 + 0.2 * (self._estimate - self._start) ** 2)
-        slow_noise = self._settings.correlation.block_spectrum(8)[0]
-        odds = np.minimum(activity / np.float32(0.002 * slow_noise), np.float32(1e6)) ** 2
-        return mix(self._start, self._estimate, odds / (1 + odds))

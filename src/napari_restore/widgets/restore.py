@@ -70,7 +70,7 @@ class RestoreWidget(Panel):
             choices=[EVERYTHING, PLANE, VIEWED, ZARR],
             tooltip=tip("What Run restores. The last two suit data larger than memory."),
         )
-        self.options = OptionControls(self.model, without=("psf", "axes", "strength", "abel_axis", "abel_angle"))
+        self.more = OptionControls(self.model, without=("psf", "axes", "strength", "abel_axis", "abel_angle"))
         self.preview = Preview(self, self._inputs)
         self.abel = AbelChoice(self, self._source, self.preview.refresh)
         self._live, self._proposed = LiveLayer(self.viewer, "(restoring)"), ""
@@ -79,7 +79,7 @@ class RestoreWidget(Panel):
         self._connect()
 
     def _lay_out(self) -> None:
-        more = dict(self.options.controls)
+        more = dict(self.more.controls)
         main = [
             self.image,
             self.axes,
@@ -117,7 +117,7 @@ class RestoreWidget(Panel):
             self.strength,
             self.mask,
             *self.blur.widgets,
-            *self.options.controls.values(),
+            *self.more.controls.values(),
         ):
             control.changed.connect(self.preview.refresh)
         self.blur.arrange()
@@ -159,7 +159,7 @@ class RestoreWidget(Panel):
     def _values(self) -> dict[str, Any]:
         """Return the settings that are plain values."""
         strength = {} if self.automatic.value else {"strength": self.strength.value}
-        return {"axes": self._source()[1], **strength, **self.abel.values(), **self.options.values()}
+        return {"axes": self._source()[1], **strength, **self.abel.values(), **self.more.values()}
 
     def _inputs(self) -> tuple[Any, Inputs]:
         layer = self.chosen(self.image)
@@ -260,7 +260,7 @@ class RestoreWidget(Panel):
             "strength" not in values,
             values.get("strength", self.strength.value),
         )
-        self.options.show(values)
+        self.more.show(values)
         self.abel.use(values)
         self.status.setText(f"Loaded {Path(name).name}.")
 

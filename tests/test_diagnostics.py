@@ -1,0 +1,54 @@
+"""Judging a result, and using its weights."""
+
+import numpy as np
+import pytest
+from helpers import rms
+
+from napari_restore import diagnostics, metrics, restore, simulate
+
+
+@pytest.fixture(scope="module")
+def spotted(shapes):
+    noisy = simulate.gaussian(shapes, 0.02)
+    observed = simulate.hot_pixels(noisy, 0.01, 2, seed=1)
+    return observed, observed != noisy, restore(observed)
+
+
+def test_only_outliers_are_replaced(spotted, shapes):
+    observed, struck, result = spotted
+    replaced = diagnostics.replace_outliers(result)
+    np.testing.assert_array_equal(diagnostics.bad_pixels(result) > 0, struck)
+    np.testing.assert_array_equal(replaced[~struck], observed[~struck])
+    assert rms((replaced - shapes)[struck]) < 0.05
+
+
+def test_the_parts_sum_to_the_observation(spotted):
+    observed, struck, result = spotted
+    clean, noisy = diagnostics.split(result)
+    np.testing.assert_allclose(clean + noisy, observed)
+    assert np.abs(clean[struck]).max() < 0.01
+
+
+def test_the_report_matches_the_noise(spotted):
+    report = diagnostics.report(spotted[2])
+    width = report.centres[1] - report.centres[0]
+    assert report.histogram.sum() * width == pytest.approx(1, abs=0.01)
+    assert sum(report.densities.values()).sum() * width == pytest.approx(1, abs=0.02)
+    assert np.median(report.variances) == pytest.approx(0.02**2, rel=0.25) and not report.warnings
+
+
+def test_the_report_warns_of_structure_in_the_residual(camera):
+    report = diagnostics.report(restore(simulate.gaussian(camera, 0.02), "rof", strength=300))
+    assert "Structure is left" in report.warnings[0]
+
+
+def test_whiteness(rng, camera):
+    assert diagnostics.whiteness(rng.normal(size=(300, 300))) > 0.99 > 0.05 > diagnostics.whiteness(camera)
+
+
+def test_the_estimated_error_is_near_the_true_one(camera):
+    noisy = simulate.gaussian(camera, 0.05)
+    result = restore(noisy, "g-tv")
+    score = diagnostics.score(result, noisy, camera)
+    assert score.estimated_error == pytest.approx(rms(result.image - camera), rel=0.15)
+    assert score.psnr == metrics.psnr(camera, result.image) == diagnostics.score(result.image, noisy, camera).psnr

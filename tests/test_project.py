@@ -1,0 +1,82 @@
+"""The architecture's rules, and the manual's code."""
+
+import ast
+import re
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import napari_restore
+from napari_restore.settings import OPTIONS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    if "```python" in page.read_text("utf-8")
+]
+
+
+def python(code):
+    return subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True, check=False, timeout=120
+    )
+
+
+def test_numerics_and_the_command_line_import_neither_napari_nor_qt():
+    done = python("""
+        import importlib, pkgutil, sys, napari_restore
+        for module in pkgutil.walk_packages(napari_restore.__path__, "napari_restore."):
+            if not module.name.startswith(("napari_restore.widgets.", "napari_restore.__main__")):
+                importlib.import_module(module.name)
+        print(sorted({"napari", "qtpy", "magicgui", "PyQt6", "PySide6"} & set(sys.modules)))
+    """)
+    assert done.stdout.strip() == "[]", done.stderr
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    assert python("import sys, napari_restore; print('numpy' in sys.modules)").stdout.strip() == "False"
+
+
+def test_the_parts_know_nothing_of_the_rooms_above():
+    package = Path(napari_restore.__file__).parent
+    allowed = {"arrays", "parallel", "splitting", "fidelity", "operators", "noise", "priors"}
+    for path in (path for room in ("operators", "noise", "priors") for path in (package / room).rglob("*.py")):
+        depth = len(path.relative_to(package).parts)
+        nodes = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
+        assert {node.module.split(".")[0] for node in nodes if node.level == depth} <= allowed, path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
+    from napari.components import ViewerModel
+
+    monkeypatch.chdir(tmp_path)
+    console = {"viewer": ViewerModel()}
+    for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(code, console)
+    assert isinstance(console["result"], napari_restore.Result)
+
+
+def test_the_manual_lists_every_setting():
+    page = (ROOT / "docs" / "scripting.md").read_text("utf-8")
+    assert [name for name in OPTIONS if f"`{name}`" not in page] == []
+
+
+@pytest.mark.canvas
+def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
+    done = python("""
+        import napari
+        from qtpy.QtCore import QTimer
+        from napari_restore import demo, reweighting
+        reweighting.Reweighting.exhausted = False
+        reweighting.Reweighting.settled = lambda *_: False
+        reweighting.Reweighting.most_steps = property(lambda _: 10**9, lambda *_: None)
+        viewer = demo.open_in_napari()
+        QTimer.singleShot(3000, viewer.close)
+        napari.run()
+    """)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
