@@ -31,9 +31,9 @@ def test_the_parts_sum_to_the_observation(spotted):
 
 def test_the_report_matches_the_noise(spotted):
     report = diagnostics.report(spotted[2])
-    width = report.centres[1] - report.centres[0]
-    assert report.histogram.sum() * width == pytest.approx(1, abs=0.01)
-    assert sum(report.densities.values()).sum() * width == pytest.approx(1, abs=0.02)
+    widths = np.diff(report.edges)
+    assert report.histogram @ widths == pytest.approx(1, abs=0.01)
+    assert sum(report.densities.values()) @ widths == pytest.approx(1, abs=0.02)
     assert np.median(report.variances) == pytest.approx(0.02**2, rel=0.25) and not report.warnings
 
 

@@ -15,6 +15,7 @@ from .result import Result
 __all__ = ["Report", "Score", "bad_pixels", "replace_outliers", "report", "score", "split", "whiteness"]
 
 _LAGS = 8
+_BINS, _PER_BIN = 101, 15
 _MOST_PIXELS = 1 << 20
 # Smoothing leaves neighbours of the residual anticorrelated. Only more than this the other way is structure.
 _STRUCTURE = 0.1
@@ -134,10 +135,10 @@ class Report:
     Attributes
     ----------
     noise : NoiseFit
-    centres, histogram : array
-        The residual's density.
+    edges, histogram : array
+        The bins, and the residual's density in each.
     densities : dict of array
-        Each component's share of the fitted density at `centres`.
+        Each component's share of the fitted density in each bin.
     intensities, variances : array
         The variance of the good pixels' residual against the fitted intensity.
     autocorrelation : array
@@ -147,7 +148,7 @@ class Report:
     """
 
     noise: NoiseFit
-    centres: NDArray
+    edges: NDArray
     histogram: NDArray
     densities: dict[str, NDArray]
     intensities: NDArray
@@ -172,16 +173,21 @@ def report(result: Result, channel: int = 0) -> Report:
     measured = np.isfinite(observed) & ((residual != 0) | ~residual.any())
     good = measured & (outliers < 0.5) if (measured & (outliers < 0.5)).any() else np.isfinite(residual)
     reach = max(float(np.quantile(np.abs(residual), 0.9999)), 4 * fit.noise[0].scale, 1e-30)
-    counts, edges = np.histogram(residual[measured], 161, (-reach, reach))
-    centres, fine = (edges[1:] + edges[:-1]) / 2, np.linspace(-reach, reach, 161 * 15)
+    # Bins widen away from zero, so that the narrowest noise and far outliers both show.
+    core = max(2 * fit.noise[0].scale, 1e-4 * reach)
+    fine = core * np.sinh(np.linspace(-1, 1, _BINS * _PER_BIN + 1) * np.arcsinh(reach / core))
+    edges, fine = fine[::_PER_BIN], (fine[1:] + fine[:-1]) / 2
     fitted = np.nan_to_num(observed - residual)[good]
     order = np.array_split(np.argsort(fitted), min(16, good.sum()))
     correlation = _autocorrelation(np.where(good, residual, 0))
     return Report(
         fit.noise,
-        centres,
-        counts / (max(measured.sum(), 1) * (edges[1] - edges[0])),
-        {name: density.reshape(-1, 15).mean(axis=1) for name, density in _densities(fit.noise, fine, fitted).items()},
+        edges,
+        np.histogram(residual[measured], edges)[0] / (max(measured.sum(), 1) * np.diff(edges)),
+        {
+            name: density.reshape(-1, _PER_BIN).mean(axis=1)
+            for name, density in _densities(fit.noise, fine, fitted).items()
+        },
         np.array([fitted[part].mean() for part in order]),
         np.array([np.mean(residual[good][part] ** 2) for part in order]),
         correlation,

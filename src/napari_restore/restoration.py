@@ -118,10 +118,14 @@ class Restoration:
             yield Progress("Restoring", fitting_share + (1 - fitting_share) * done / total)
         self._done = True
 
-    def _queue(self, number: int, calibrator: Calibrator) -> None:
+    def _queue(self, number: int, calibrator: Calibrator, stopping: bool = False) -> None:
         self._calibrations.append(calibrator.calibration())
         self._calibrator = None
-        run = calibrator.run if calibrator.sample.whole and len(self._tiles) == 1 else None
+        run: Reweighting | None = calibrator.run
+        # With no blur, the search's weak strengths let outliers in for good, and starting afresh costs little.
+        spoilt = calibrator.run.plane.sharp and len(calibrator.run.stage.mixture.laws) > 1 and not stopping
+        if spoilt or not calibrator.sample.whole or len(self._tiles) > 1:
+            run = None
         planes = self._request.planes(self._groups[number])
         self._waiting += [_Task(number, plane, tile, run) for plane in planes for tile in self._tiles]
 
@@ -242,7 +246,7 @@ class Restoration:
             self._request.load()
             self._calibrator = Calibrator(self._request, self._groups[0])
         if self._calibrator is not None:
-            self._queue(len(self._calibrations), self._calibrator)
+            self._queue(len(self._calibrations), self._calibrator, stopping=True)
         for task in self._waiting:
             if task.run is not None:
                 self._start(task)

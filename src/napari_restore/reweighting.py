@@ -65,7 +65,7 @@ class Plane:
     @property
     def dense(self) -> bool:
         """Whether outliers are too many for a median."""
-        return self.screened is not None and self.screened.dense
+        return self.screened is not None and self.screened.rules.mode_width > 0
 
     @property
     def start(self) -> Array:
@@ -194,13 +194,15 @@ class Reweighting:
         """Return the difference between neighbours at which the solver's penalties work best."""
         mean, weighted = slopes(self.solver.image[self.plane.operator.interior])
         # Deconvolving sparse objects can give peaks far above the data's range, which call for larger steps.
-        return _detail(mean) if self.plane.sharp else float(np.clip(weighted - 0.15, _detail(mean), 10))
+        return _detail(mean) if self.plane.sharp else float(np.clip(weighted - 0.15, _detail(mean), 2))
 
     def tolerance(self) -> float:
         """Return a change in one step that is too small to matter at this detail and noise level."""
         noise, detail = self.stage.mixture.core.variance**0.5, self.stage.detail
         return (
-            float(np.clip(0.03 * noise, 1e-5, 0.4 * detail**2 + 5e-3 * detail)) if self.plane.sharp else 2e-3 * detail
+            float(np.clip(0.03 * noise, 1e-5, 0.4 * detail**2 + 5e-3 * detail))
+            if self.plane.sharp
+            else 2e-3 * detail * (1 + 2 * (self.plane.operator.volume and detail < 0.5))
         )
 
     def settled(self, tolerance: float) -> bool:

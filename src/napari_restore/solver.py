@@ -75,14 +75,19 @@ class Solver:
         # Where H u has to be filled in, a penalty between the data's and the prior's does it soonest.
         trusted, padded = self._trusted_share(fidelity), self._fitted.size > fidelity.centre.size
         softening = min(1.0, 3 * max(trusted, 0.1) * stiffness**0.5) if trusted < 1 or padded else 1.0
-        if trusted > 0.9 and stiffness > 1e-5:  # Only the margin is free, and it matters less than the frame.
-            softening = max(softening, 0.2)
+        if trusted > 0.9:  # Only the margin is free, and it matters less than the frame.
+            softening = max(softening, min(0.2, 1e5 * stiffness))
         self._data.fidelity = fidelity
-        self._data.set_penalty(fidelity.precision * softening)
-        ratios = [term.penalty / self._data.penalty for term in self.terms]
-        if ratios != self._ratios:
-            self._ratios = ratios
-            self._inverse = self.operator.invert(self._symbol)
+        penalty = fidelity.precision * softening
+        if len(self._ratios) == len(self.terms):
+            # The penalty only sets the speed, so one that is nearly as good is kept if it spares a new inverse.
+            kept = [term.penalty / ratio for term, ratio in zip(self.terms, self._ratios, strict=True)]
+            if np.ptp(kept) < 1e-6 * kept[0] and 0.75 < kept[0] / penalty < 1.33:
+                self._data.set_penalty(kept[0])
+                return
+        self._data.set_penalty(penalty)
+        self._ratios = [term.penalty / penalty for term in self.terms]
+        self._inverse = self.operator.invert(self._symbol)
 
     def _trusted_share(self, fidelity: Fidelity) -> float:
         """Return the share of the pixels on which the data have a hold."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Array, Mask
-from .estimate.screening import despike
+from .estimate.structures import despike, find_spikes
 from .filters import fill
 
 # Squares and their sums have to stay within float32.
@@ -58,7 +58,7 @@ def find_units(values: NDArray, valid: Mask | None, keep_zero: bool) -> Units:
     )
     working = rough.to_working(values)
     working = bounded(working if valid is None else fill(working, valid))
-    scene = despike(working)[0]
+    scene = despike(working, find_spikes(working))[0]
     scene = scene if np.ptp(scene) > 1e-6 * np.ptp(working) else working
     low, high = (centre + rough.scale * float(end) for end in (scene.min(), scene.max()))
     if keep_zero:

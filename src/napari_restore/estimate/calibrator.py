@@ -53,9 +53,11 @@ class Calibrator:
         if screens:
             self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches))
         plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
-        if plane.screened is not None and (width := choose_mode_width(plane.observed, plane.screened)):
-            self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches, width))
-            plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
+        if plane.screened is not None:
+            rules = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
+            self._setup = replace(self._setup, screen=rules)
+            if rules.mode_width:
+                plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
         self._known = _known(request, self._setup.units, step)
         self._patches = isinstance(model.prior, Patches)
         model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model

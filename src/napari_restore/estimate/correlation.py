@@ -92,7 +92,7 @@ def find_correlation(power: NDArray, activity: NDArray) -> tuple[Correlation, ND
     slow_excess = float(activity[calmest].mean()) * side**2 / (level * model[0])
     strongest = max(found.neighbours)
     # A weak correlation is more easily feigned by texture, so it has to fit more closely.
-    if excess > 1.1 + 2 * strongest**2 or slow_excess > 2 + 6 * strongest or not 0.04 < strongest < 0.88:
+    if excess > 1.1 + 2 * strongest**2 or slow_excess > 2 + 6 * strongest or not 0.12 < strongest < 0.88:
         return WHITE, None
     return found, spectrum / level
 

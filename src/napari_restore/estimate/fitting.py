@@ -64,7 +64,7 @@ class Fitting:
         self._searches_noise = self._mixed or not self._pinned
         # With no blur, the noise is judged at a strength that suits it, whichever the user wants in the end.
         piloted = self._sharp and self._mixed
-        first = pilot_strength(mixture, self._sharp) if piloted or strength is None else strength
+        first = pilot_strength(mixture, plane) if piloted or strength is None else strength
         run.reweigh(Stage(mixture, first, detail=first_detail(cleaned)))
 
     def steps(self) -> Steps:
@@ -80,6 +80,8 @@ class Fitting:
                 run.reweigh(replace(run.stage, detail=run.detail()))
         if self._held_out is not None:
             self._held_out.release()
+        if self.path and self.path[0].mixture.core.variance < 2 * run.stage.mixture.core.variance:
+            del self.path[1:]  # The noise was about as narrow from the start.
         if self._mixed:
             self._survey_again()
         if self.prior.adapts:
@@ -88,11 +90,12 @@ class Fitting:
         if self._strength is not None:
             run.set_strength(self._strength)
         for _ in range(4 if self._strength is None else 0):
-            before = run.stage.strength
+            before = run.stage.mixture.core.variance
             yield from self._choose_strength()
             if self._searches_noise:
                 yield from self._refit_noise(reselect={0})
-            if self._sharp or self._pinned or abs(np.log(run.stage.strength / before)) < 0.5:
+            # The strength was chosen for the noise as it then seemed.
+            if self._sharp or abs(np.log(run.stage.mixture.core.variance / before)) < 0.1:
                 break
         if self._probe is not None and self._strength is None and not run.exhausted:
             yield from run.round(self._probed().advance)
@@ -190,11 +193,11 @@ class Fitting:
                 ),
             )
             if first and self._sharp:
-                stage = replace(stage, strength=pilot_strength(stage.mixture, sharp=True))
+                stage = replace(stage, strength=pilot_strength(stage.mixture, run.plane))
             if first and rounds in (0, 1, 3):
                 stage = replace(stage, detail=run.detail())
                 if not self._sharp and self._strength is None:
-                    stage = replace(stage, strength=pilot_strength(stage.mixture, False, stage.detail))
+                    stage = replace(stage, strength=pilot_strength(stage.mixture, run.plane, stage.detail))
             run.reweigh(stage, evidence)
             steady = abs(np.log(stage.mixture.core.variance / before.mixture.core.variance)) < 0.03
             if steady and (calm or rounds > 12) and (not choosing or rounds >= max(reselect)):
@@ -235,7 +238,7 @@ class Fitting:
         if self._pinned or not (surveyed.shape.constant and core.shape.constant):
             inflation = mixture.inflation * core.variance / surveyed.variance
             mixture = replace(mixture.with_core(surveyed), inflation=inflation)
-            strength = pilot_strength(mixture, sharp=True) if self._sharp else run.stage.strength
+            strength = pilot_strength(mixture, run.plane) if self._sharp else run.stage.strength
             run.reweigh(replace(run.stage, mixture=mixture, strength=strength))
 
     def _choose_strength(self) -> Steps:
@@ -244,9 +247,10 @@ class Fitting:
             strength, _ = yield from search(held_out_risk(run), stage.strength, 1.5)
         else:
             trust, variance = self._trust(), self._variance()
+            stride = 2.5 if run.plane.operator.volume and not self._sharp else 1.8
             least = least_strength(stage.mixture) if self._sharp else 0.0
             strength, risk = yield from search(
-                stein_risk(run, self._probed(), trust, variance), stage.strength, least=least
+                stein_risk(run, self._probed(), trust, variance), stage.strength, stride, least
             )
             self.error = max(risk - float((trust * variance).sum(dtype=float) / trust.sum(dtype=float)), 0.0) ** 0.5
-        run.reweigh(replace(run.stage, strength=float(strength), detail=max(run.stage.detail, run.detail())))
+        run.reweigh(replace(run.stage, strength=float(strength)))

@@ -10,7 +10,7 @@ from ..axes import Index
 from ..operators.abel import is_horizontal
 from ..request import EVERYWHERE, Region, Request
 
-_PLANE_PIXELS, _VOLUME_PIXELS = 150_000, 400_000
+_PLANE_PIXELS, _VOLUME_PIXELS = 150_000, 200_000
 _LEAST_SIDE = 128
 _MOST_CANDIDATES = 36
 

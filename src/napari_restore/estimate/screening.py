@@ -1,18 +1,15 @@
 """A first look at a plane: which pixels are suspect, which thin things are real, and where to start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 
 from ..arrays import Array, Mask
 from ..filters import fill, median3, smooth, texture
 from ..noise.evidence import Level
-
-# A line or spot of at least this many like pixels is real; hot pixels and gamma spots are smaller.
-_LEAST_STRUCTURE = 6
+from .structures import Spikes, beyond_chance, despike, find_spikes, large_groups
 
 
 @dataclass(frozen=True)
@@ -29,12 +26,15 @@ class Screen:
         Whether thin shapes drawn in a stuck value are damage. Otherwise they are signal.
     mode_width : float
         Where outliers are too dense for a median, the width of the mode filter to start from; otherwise 0.
+    spikes : Spikes, optional
+        Unset, they are found from the plane itself.
     """
 
     step: float = 0.0
     levels: tuple[Level, ...] = ()
     scratches: bool = False
     mode_width: float = 0.0
+    spikes: Spikes | None = None
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class Screened:
         The protected pixels, and the good ones of small objects and edges.
     suspect : array of bool
         The pixels that seem to be stuck.
-    dense : bool
-        Whether a mode filter was needed.
+    rules : Screen
+        The rules that were used.
     """
 
     start: Array
@@ -61,7 +61,7 @@ class Screened:
     protected: Mask
     structure: Mask
     suspect: Mask
-    dense: bool
+    rules: Screen
 
 
 def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
@@ -74,15 +74,16 @@ def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
         solid |= _solid(held, rules.scratches) | _crowded(held, rules)
     suspect = (level > 0) & ~solid
     if solid.mean() > 0.5 and rules.scratches:  # A drawing, whose thin lines are as real as its areas.
-        return screen(observed, valid, Screen(rules.step, rules.levels, False, rules.mode_width))
+        return screen(observed, valid, replace(rules, scratches=False))
     filled = fill(observed, ~suspect if valid is None else valid & ~suspect)
     # Among the lowest counts of a dim image, a zero is only one count less.
     suspect &= np.abs(filled - observed) > np.float32(min(2.5 * rules.step, 0.7))
     filled = np.where(suspect, filled, observed)
+    spikes = rules.spikes or find_spikes(filled)
     if rules.mode_width:
         start, protected = mode_filter(filled, rules.mode_width)[0], solid
     else:
-        start, protected = despike(filled)
+        start, protected = despike(filled, spikes)
         protected = protected & ~suspect | solid
     start = np.where(solid, observed, start)
     return Screened(
@@ -92,7 +93,7 @@ def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
         protected,
         protected | _standing_out(observed, start),
         suspect,
-        rules.mode_width > 0,
+        replace(rules, spikes=spikes),
     )
 
 
@@ -126,49 +127,8 @@ def _solid(held: Mask, scratches: bool) -> Mask:
         areas = ndimage.binary_dilation(areas, np.ones((1, 1, 3, 3), bool), 3, mask=held)
     if scratches:
         return areas
-    return areas | _large_groups(rest, np.ones(held.shape, np.float32), float(rest.sum() / (~areas).sum()))
-
-
-def despike(image: Array) -> tuple[Array, Mask]:
-    """Return the 3 × 3 median with lines and spots put back, and where those are."""
-    median = median3(image)
-    excess = image - median
-    size = np.abs(excess)
-    typical = float(np.median(size.reshape(-1)[:: size.size // 20_000 | 1]))
-    standing_out = size > max(6 * typical, 1e-3 * float(np.ptp(median)))
-    real = _large_groups(standing_out, excess)
-    return np.where(real, image, median), real
-
-
-def _large_groups(chosen: Mask, height: Array, density: float | None = None) -> Mask:
-    """Return the chosen pixels that join neighbours of a like height in groups too large to be chance."""
-    found = np.zeros(chosen.shape, bool)
-    places = np.flatnonzero(chosen)
-    if len(places) < _LEAST_STRUCTURE:
-        return found
-    rows, width = chosen.shape[-2:]
-    y, x = places // width % rows, places % width
-    heights, marked = height.reshape(-1), chosen.reshape(-1)
-
-    def links(down: int, right: int) -> tuple[NDArray, NDArray]:
-        first = np.flatnonzero((y + down < rows) & (x + right >= 0) & (x + right < width))
-        first = first[marked[places[first] + down * width + right]]
-        other = places[first] + down * width + right
-        ratio = heights[other] / heights[places[first]]
-        alike = (ratio > 0.55) & (ratio < 1 / 0.55)
-        return first[alike], np.searchsorted(places, other[alike])
-
-    first, second = map(np.concatenate, zip(*(links(*step) for step in ((0, 1), (1, -1), (1, 0), (1, 1))), strict=True))
-    graph = sparse.coo_array((np.ones(len(first), bool), (first, second)), (len(places),) * 2)
-    labels = connected_components(graph, directed=False)[1]
-    if density is None:  # The chance that a pixel is chosen and alike, with heights paired at random.
-        ratio = heights[places] / np.roll(heights[places], len(places) // 2 + 1)
-        density = len(places) / chosen.size * float(np.mean((ratio > 0.55) & (ratio < 1 / 0.55)))
-    # Chance groups get rarer by about this factor with each further pixel.
-    growth = 6.8 * np.e * density * (1 - density) ** 14 if density < 0.07 else 1.0
-    least = max(_LEAST_STRUCTURE, 1 + np.log(1e-3) / np.log(max(growth * 0.75, 1e-9))) if density < 0.07 else np.inf
-    found.reshape(-1)[places] = np.bincount(labels)[labels] >= least
-    return found
+    ones = np.ones(held.shape, np.float32)
+    return areas | large_groups(rest, ones, beyond_chance(rest, ones))
 
 
 def mode_filter(image: Array, width: float) -> tuple[Array, float]:

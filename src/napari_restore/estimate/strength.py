@@ -1,12 +1,13 @@
 """Choosing the strength: the least estimated error along a path of warm-started solves."""
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, dot
 from ..noise import Laplace, Mixture
-from ..reweighting import Reweighting, Steps
+from ..reweighting import Plane, Reweighting, Steps
 from .probe import Probe
 
 Risk = Callable[[float], Generator[None, None, float]]
@@ -42,7 +43,9 @@ def stein_risk(run: Reweighting, probe: Probe, trust: Array, variance: Array) ->
     counted = np.minimum(300 * trust, 1)
 
     def risk(strength: float) -> Generator[None, None, float]:
-        run.set_strength(strength)
+        # A weaker prior can bring out far higher peaks.
+        detail = run.stage.detail if run.plane.sharp else max(run.stage.detail, run.detail())
+        run.set_stage(replace(run.stage, strength=strength, detail=detail))
         probe.follow(variance)
         yield from _settle(run, probe.advance)
         residual = run.fidelity.centre - run.solver.fitted
@@ -82,14 +85,18 @@ def _settle(run: Reweighting, advance: Callable[[int], None]) -> Steps:
             return
 
 
-def pilot_strength(mixture: Mixture, sharp: bool, detail: float = 0.06) -> float:
+def pilot_strength(mixture: Mixture, plane: Plane, detail: float = 0.06) -> float:
     """Return a strength that is near enough for judging the noise."""
-    core = mixture.core
+    core, sharp = mixture.core, plane.sharp
     if isinstance(core, Laplace) and len(mixture.laws) == 1:
         return (0.6 if sharp else 0.05) / core.scale
     if sharp and isinstance(core, Laplace):  # Any more, and its bounded pull could not hold a lone pixel.
         return 0.2 / core.scale
-    return 0.6 / core.variance**0.5 if sharp else min(4.0, 0.4 / detail)
+    if sharp:
+        return 0.6 / core.variance**0.5
+    # The more a volume's PSF spreads the light, the higher the scene's peaks are than the data's.
+    spread = min(max(plane.operator.own_share / 0.004, 0.05), 1) if plane.operator.volume else 1
+    return min(4.0 * spread, 0.4 / detail)
 
 
 def least_strength(mixture: Mixture) -> float:

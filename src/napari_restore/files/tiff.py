@@ -55,7 +55,9 @@ def _refuse_if_truncated(tiff: tifffile.TiffFile, series: Any, size: int) -> Non
             or all(sum(pair) <= size for pair in zip(pages[-1].dataoffsets, pages[-1].databytecounts, strict=False))
         )
     tiff.filehandle.seek(tiff.pages.next_page_offset)
-    whole = whole and tiff.filehandle.read(tiff.tiff.offsetsize) == bytes(tiff.tiff.offsetsize)  # The last page says so.
+    whole = whole and tiff.filehandle.read(tiff.tiff.offsetsize) == bytes(
+        tiff.tiff.offsetsize
+    )  # The last page says so.
     if not whole or promised > planes * series.keyframe.samplesperpixel or np.prod(shaped, dtype=float) > series.size:
         raise ValueError("It holds fewer pixels than its header says. It is truncated: copy or export it again.")
 

@@ -58,8 +58,8 @@ def result_layers(source: Any, result: Result, region: Region = (), overview: bo
         "source": source.name,
         "region": region,
     }
-    spread = 4 * max(fit.noise[0].scale for fit in result.fits)
-    swing = min(4 * max(fit.noise.speckle for fit in result.fits), 1.0) or 0.1
+    spread = 4 * max(part.scale for fit in result.fits for part in fit.noise if not part.outlier) or 1.0
+    swing = float(np.clip(4 * max(fit.noise.speckle for fit in result.fits), 0.05, 1))
     looks = {
         "residual": {"colormap": "coolwarm", "contrast_limits": [-spread, spread]},
         "ratio": {"colormap": "coolwarm", "contrast_limits": [1 - swing, 1 + swing]},

@@ -44,6 +44,8 @@ class Component:
         distance = np.abs(np.asarray(residual, float) - self.mean) / scale
         if self.kind == "laplace":
             return np.exp(-distance) / (2 * scale)
+        if self.kind == "bright":
+            return np.where(np.asarray(residual) > 0, np.exp(-np.abs(residual) / scale) / scale, 0)
         if self.kind == "uniform":
             return (distance <= np.sqrt(3)) / (np.sqrt(12) * scale)
         return np.exp(-(distance**2) / 2) / (np.sqrt(2 * np.pi) * scale)

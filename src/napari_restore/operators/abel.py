@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy import fft, linalg, ndimage, sparse
 
 from ..arrays import Array, Shape
+from ..parallel import in_parts
 from ..splitting import Symbol
-from .base import Operator, Spacing, frequencies
+from .base import Operator, Spacing, frequencies, good_size
 
 
 def axis_coordinates(
@@ -78,7 +79,7 @@ class Abel(Operator):
         columns = across.min() + np.arange(np.ceil(np.ptp(across) - 1e-6) + 1)
         # Radii that fall on the pixels need no interpolation: whole ones, or halves about a boundary.
         first = 0.5 if angle % 90 == 0 and abs(axis % 1 - 0.5) < 0.25 else 0.0
-        radii = first + np.arange(np.ceil(np.abs(columns).max() - first) + 2)
+        radii = first + np.arange(good_size(int(np.ceil(np.abs(columns).max() - first)) + 2))
         self.shape = (1, int(np.ceil(along.max() - 1e-6)) + 1, len(radii))
         self.interior = (slice(None),) * 4
         self.length = len(radii) * pitch
@@ -91,13 +92,12 @@ class Abel(Operator):
         self._to_pixels = None if angle == 0 else _sampler(along, across - columns[0], self._lines)
         inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rim, frame[1:], strict=True))
         self._to_slice = _sampler(along[inner], np.maximum(np.abs(across[inner]) - first, 0), self.shape[1:])
-        self._cosines = fft.dct(np.eye(len(radii)), axis=0, norm="ortho")
-        in_cosines = self._matrix @ self._cosines.T
+        in_cosines = fft.dct(self._matrix.astype(float), axis=1, norm="ortho")
         # Interpolation can lengthen a vector a little, and the bound on HᵀH has to cover that.
         self._gram = in_cosines.T @ in_cosines * (1.0 if angle % 90 == 0 else 1.2)
 
     def forward(self, image: Array) -> Array:
-        lines = image @ self._matrix.T
+        lines = _times(image, self._matrix.T)
         if self._to_pixels is not None:
             lines = _resample(self._to_pixels, lines, self._wide)
         return lines if self._psf is None else _convolve(lines, self._psf, "valid")
@@ -106,7 +106,7 @@ class Abel(Operator):
         lines = data if self._psf is None else _convolve(data, self._psf[::-1, ::-1], "full")
         if self._to_pixels is not None:
             lines = _resample(self._to_pixels.T, lines, self._lines)
-        return lines @ self._matrix
+        return _times(lines, self._matrix)
 
     def invert(self, symbol: Symbol) -> _Inverse:
         """Diagonalise a bound on HᵀH + Q that is a sum of a radial and an axial part."""
@@ -124,7 +124,7 @@ class Abel(Operator):
         pull += self.adjoint(target)
         spectrum = fft.dctn(pull, axes=(2, 3), norm="ortho", overwrite_x=True)
         spectrum -= inverse.symbol * fft.dctn(previous, axes=(2, 3), norm="ortho")
-        spectrum = (spectrum @ inverse.vectors * inverse.scales) @ inverse.vectors.T
+        spectrum = _times(_times(spectrum, inverse.vectors) * inverse.scales, inverse.vectors.T)
         np.add(previous, fft.idctn(spectrum, axes=(2, 3), norm="ortho", overwrite_x=True), out=pull)
         target[...] = self.forward(pull)
 
@@ -136,6 +136,13 @@ class Abel(Operator):
 
     def crop(self, image: Array) -> Array:
         return _resample(self._to_slice, image, self.frame[1:])
+
+
+def _times(lines: Array, matrix: Array) -> Array:
+    """Multiply each line by a matrix, sharing the lines among the threads."""
+    product = np.empty((*lines.shape[:3], matrix.shape[1]), np.float32)
+    in_parts(lambda a, b: np.matmul(lines[:, :, a:b], matrix, out=product[:, :, a:b]), lines.shape[2], lines.size)
+    return product
 
 
 def _chords(columns: NDArray, radii: NDArray) -> NDArray:

@@ -49,6 +49,11 @@ class Operator(ABC):
         self.frame, self.spacing = frame, spacing
         self._place(frame, (0, 0, 0))
 
+    @property
+    def volume(self) -> bool:
+        """Whether planes are restored jointly along Z."""
+        return self.shape[0] > 1 and bool(np.isfinite(self.spacing[0]))
+
     def _place(self, shape: tuple[int, ...], corner: tuple[int, ...]) -> None:
         self.shape = tuple(shape)
         sides = zip(corner, self.frame, strict=True)

@@ -11,7 +11,6 @@ from ..splitting import Symbol
 from .base import Operator, Spacing, frequencies, good_size, is_quick
 from .transforms import coupled_axes, transform
 
-
 _STRIP = 100_000  # Values that stay in a core's cache.
 
 

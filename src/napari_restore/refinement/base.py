@@ -43,7 +43,6 @@ class Refiner(ABC):
     def __init__(self, run: Reweighting, settings: Refinement) -> None:
         self._run, self._settings, self._operator = run, settings, run.plane.operator
         self.image = run.solver.feasible().copy()
-        self._volume = self._operator.shape[0] > 1 and bool(np.isfinite(self._operator.spacing[0]))
 
     @abstractmethod
     def steps(self) -> Steps:
@@ -52,7 +51,7 @@ class Refiner(ABC):
     def _filter(
         self, image: Array, variance: Array | float, example: Array | None, pilot: Array, how: Pass
     ) -> Filtering:
-        noisy = Noisy(image, variance * self._settings.smoothing, example, self._volume)
+        noisy = Noisy(image, variance * self._settings.smoothing, example, self._operator.volume)
         return filter_patches(noisy, pilot, replace(how, stride=how.stride // 2) if self._settings.thorough else how)
 
 

@@ -50,7 +50,7 @@ class Denoiser(Refiner):
         noisy, variance = self._data_step(1.0)
         filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _WIENER)
         self._show(mix(self._estimate, filtered, 0.75))
-        if len(noisy) == 1 and not self._volume and not self._has_gaps:
+        if len(noisy) == 1 and not self._operator.volume and not self._has_gaps:
             # Larger patches under a smoother pilot err in other ways, so the mean of the two is better than each.
             pilot = mix(self._estimate, self._start, 0.6)
             self._show(

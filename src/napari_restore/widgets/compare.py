@@ -28,7 +28,7 @@ from .blur import BlurChoice
 from .controls import fill_table, folded, form, row, table, tip
 from .panel import Panel, notifying
 
-_HEADINGS = "Result", "Time (s)", "Whiteness", "Est. error", "PSNR", "SSIM", "ISNR", "Rel. error"
+_HEADINGS = "Result", "Time (s)", "Whiteness", "Est. error", "PSNR", "SSIM", "ISNR", "Rel. err."
 _MEANINGS = (
     "The layer.",
     "The seconds that restoring took.",
@@ -66,9 +66,13 @@ class CompareWidget(Panel):
             choices=self._other_layers,
             tooltip=tip("Layers of the same shape, from any plugin, to score as restorations."),
         )
-        self.table = table(_HEADINGS)
-        for column, meaning in enumerate(_MEANINGS):
-            self.table.horizontalHeaderItem(column).setToolTip(tip(meaning))
+        # Two tables, since one would be wider than a dock.
+        self._tables = {
+            columns: table([_HEADINGS[at] for at in columns]) for columns in ((0, 1, 2, 3), (0, 4, 5, 6, 7))
+        }
+        for columns, widget in self._tables.items():
+            for place, column in enumerate(columns):
+                widget.horizontalHeaderItem(place).setToolTip(tip(_MEANINGS[column]))
         self.save_button = PushButton(text="Save as CSV", enabled=False)
         self.rows: list[tuple[str | float, ...]] = []
         self._job: tuple[Any, Region] | None = None
@@ -81,7 +85,7 @@ class CompareWidget(Panel):
         self._others_form = row(self.others)
         self.add(folded("Also score other layers", self._others_form, 90))
         self.add_run_row()
-        self.add(self.table, self.save_button)
+        self.add(*self._tables.values(), self.save_button)
         self.save_button.clicked.connect(self._ask_to_save)
         self.image.changed.connect(self._on_image)
         self.blur.arrange()
@@ -137,9 +141,9 @@ class CompareWidget(Panel):
             data, keywords = result_layers(self._job[0], event.result, self._job[1])[-1]
             self._shown += add_layers(self.viewer, [(data, {**keywords, "name": f"{self._job[0].name} {name}"})])
         self.rows.append((name, *event.score))
-        fill_table(self.table, self.rows)
-        for column in range(4, len(_HEADINGS)):
-            self.table.setColumnHidden(column, bool(np.isnan(event.score.relative_error)))
+        for columns, widget in self._tables.items():
+            fill_table(widget, [[cells[at] for at in columns] for cells in self.rows])
+            widget.setVisible(1 in columns or not np.isnan(event.score.relative_error))
         self.save_button.enabled = True
 
     def on_end(self) -> None:
@@ -149,13 +153,15 @@ class CompareWidget(Panel):
         shown = [layer for layer in self._shown if layer in self.viewer.layers]
         for layer in self.viewer.layers:
             layer.visible = layer in shown
+            if layer in shown and hasattr(layer, "name_overlay"):
+                layer.name_overlay.visible = True
         if len(shown) > 1:
             for layer in shown[1:]:
                 layer.contrast_limits = shown[0].contrast_limits
             link_layers(shown, ("contrast_limits", "gamma"))
         getattr(self.viewer, "canvas", self.viewer).grid.enabled = True
         self.viewer.reset_view()
-        self.status.setText("The grid shows the image and then each row, with linked contrast.")
+        self.status.setText("The grid's contrast is linked.")
 
     @notifying
     def _ask_to_save(self) -> None:

@@ -4,10 +4,23 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
-from magicgui.widgets import Container, FloatSpinBox
+from magicgui.widgets import ComboBox, Container, FloatSpinBox
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QLabel, QScrollArea, QTableWidget, QTableWidgetItem
 from superqt import QCollapsible
+
+
+class LayerBox(ComboBox):
+    """A list of layers that keeps its choice when the layer is renamed."""
+
+    def reset_choices(self, *_: Any) -> None:
+        before = self.value
+        with self.changed.blocked():
+            super().reset_choices()
+            if before in self.choices:
+                self.value = before
+        if self.value is not before:
+            self.changed.emit(self.value)
 
 
 def tip(text: str) -> str:
@@ -27,7 +40,8 @@ def note(text: str) -> QLabel:
 
 def form(*widgets: Any) -> Container:
     """Return widgets one under another, with their labels."""
-    box = Container(widgets=widgets)
+    box = Container()
+    box.extend(widgets)  # Adding them one by one is what makes magicgui align the labels.
     box.margins = (0, 0, 0, 0)
     return box
 
@@ -57,7 +71,9 @@ def folded(title: str, content: Container, height: int = 230) -> QCollapsible:
     area = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(content.native)
     area.setFixedHeight(min(height, content.native.sizeHint().height() + 8))
-    section = QCollapsible(title)
+    # superqt's own arrows are black in a dark theme.
+    section = QCollapsible(f"▸ {title}", expandedIcon=" ", collapsedIcon=" ")
+    section.toggled.connect(lambda shown: section.setText(f"{'▾' if shown else '▸'} {title}"))
     section.layout().setContentsMargins(0, 0, 0, 0)
     section.content().layout().setContentsMargins(0, 0, 0, 0)
     section.addWidget(area)

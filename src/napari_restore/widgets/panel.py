@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QLabel, QProgressBar
 
 from ..layers.results import result_of
 from ..restoration import Progress
-from .controls import plain, row, tip
+from .controls import LayerBox, plain, row, tip
 from .worker import Job, Task
 
 
@@ -74,7 +74,7 @@ class Panel(Container):
             ]
             return [*[(empty, None)] * (empty is not None), *((layer.name, layer) for layer in layers)]  # type: ignore[list-item]
 
-        box = ComboBox(name=name, label=label, choices=choices, tooltip=tip(help), nullable=False)
+        box = LayerBox(name=name, label=label, choices=choices, tooltip=tip(help), nullable=False)
         box.native.setMinimumContentsLength(8)
         box.native.setSizeAdjustPolicy(box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self._pickers.append(box)

@@ -13,7 +13,8 @@ def draw(figure: Figure, report: Report, history: tuple[Record, ...], background
     """Draw the four plots."""
     figure.clear()
     figure.set_facecolor(background)
-    histogram, variance, correlation, convergence = panels = figure.subplots(2, 2).ravel()
+    grid = figure.subplot_mosaic("hh;va;cc", height_ratios=(5, 5, 2.2), width_ratios=(5, 4))
+    histogram, variance, correlation, convergence = panels = [grid[key] for key in "hvac"]
     _histogram(histogram, report, ink)
     variance.plot(report.intensities, report.variances, "o", color=ink, markersize=2.5, label="residual")
     variance.plot(
@@ -24,11 +25,10 @@ def draw(figure: Figure, report: Report, history: tuple[Record, ...], background
     )
     variance.set(xlabel="intensity", ylim=(0, None))
     reach = len(report.autocorrelation) // 2 + 0.5
-    picture = correlation.imshow(
+    correlation.imshow(
         report.autocorrelation, cmap="coolwarm", vmin=-0.3, vmax=0.3, extent=(-reach, reach, reach, -reach)
     )
-    figure.colorbar(picture, ticks=[-0.3, 0, 0.3], shrink=0.9).ax.tick_params(colors=ink, labelsize=7, length=2)
-    correlation.set(xlabel="lag (pixels)")
+    correlation.set(xlabel="lag; blue −0.3, red +0.3")
     convergence.semilogy(
         [each.iteration for each in history], [max(each.change, 1e-9) for each in history], color="tab:orange"
     )
@@ -41,8 +41,8 @@ def draw(figure: Figure, report: Report, history: tuple[Record, ...], background
         panel.tick_params(which="both", colors=ink, labelsize=7, length=2, pad=1)
         panel.xaxis.label.set(color=ink, fontsize=7)
         panel.xaxis.labelpad = 1
-        panel.locator_params(axis="x", nbins=3)
         panel.spines[:].set_color(ink)
+    variance.locator_params(nbins=4)
     for panel in (histogram, variance):
         panel.legend(
             fontsize=6.5,
@@ -57,13 +57,16 @@ def draw(figure: Figure, report: Report, history: tuple[Record, ...], background
 
 def _histogram(panel: Any, report: Report, ink: str) -> None:
     seen = report.histogram[report.histogram > 0]
-    panel.fill_between(report.centres, report.histogram, step="mid", color=ink, alpha=0.3, linewidth=0)
-    panel.plot(report.centres, sum(report.densities.values()), color="tab:orange", label="fitted")
+    centres, core = (report.edges[1:] + report.edges[:-1]) / 2, report.noise[0].scale
+    panel.stairs(report.histogram, report.edges, fill=True, color=ink, alpha=0.3)
+    if 0 < 12 * core < centres[-1]:
+        panel.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(2 * core)), linscale=1.5)
+    panel.plot(centres, sum(report.densities.values()), color="tab:orange", label="fitted")
     if len(report.densities) > 1:
         colours = ("tab:cyan", "tab:red", "tab:green", "tab:purple")
         for at, (name, density) in enumerate(report.densities.items()):
             panel.plot(
-                report.centres,
+                centres,
                 density,
                 "--",
                 linewidth=0.9,
@@ -73,5 +76,5 @@ def _histogram(panel: Any, report: Report, ink: str) -> None:
     panel.set(
         yscale="log",
         xlabel="residual",
-        ylim=(seen.min() / 2, seen.max() * 10 ** (0.4 * np.log10(2 * seen.max() / seen.min()))) if seen.size else None,
+        ylim=(seen.min() / 2, seen.max() * 5) if seen.size else None,
     )

@@ -39,7 +39,7 @@ class Preview:
             "",
             "Where to preview: what is in view, or the last shape of a Shapes layer.",
             Shapes,
-            "the visible region",
+            "visible part",
         )
         self.widget = row(self.enabled, self.region)
         self._task: Task | None = None

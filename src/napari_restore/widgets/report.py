@@ -53,7 +53,8 @@ class ReportWidget(Panel):
             text="Split", tooltip=tip("Add the measured image's clean and noisy parts, which sum to it.")
         )
         self._uses = form(self.threshold), row(self.label_button, self.replace_button, self.split_button)
-        self.add(self.status, form(self.channel), self.verdict, self._canvas, self.table, *self._uses)
+        self._channel_form = form(self.channel)
+        self.add(self.status, self._channel_form, self.verdict, self._canvas, self.table, *self._uses)
         self.native.layout().setStretchFactor(self._canvas, 1)
         self.label_button.clicked.connect(self.label_bad_pixels)
         self.replace_button.clicked.connect(self.replace_outliers)
@@ -73,7 +74,7 @@ class ReportWidget(Panel):
         self._show_parts(False)
 
     def _show_parts(self, shown: bool) -> None:
-        self.channel.visible = shown and len(self.channel.choices) > 1
+        self._channel_form.visible = shown and len(self.channel.choices) > 1
         for part in (self.verdict, self.table, *(each.native for each in self._uses)):
             part.setVisible(shown)
         self._draw()

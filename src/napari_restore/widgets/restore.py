@@ -213,6 +213,9 @@ class RestoreWidget(Panel):
         if fit.abel_axis is not None and line_of(self.viewer, layer) is None:
             self.abel.show(layer, result.axes, (fit.abel_axis, fit.abel_angle or 0.0))
         add_layers(self.viewer, result_layers(layer, result, region))
+        if fit.abel_axis is not None:
+            layers = self.viewer.layers
+            layers.move(layers.index(line_of(self.viewer, layer)), len(layers))
         if self.automatic.value:
             self.strength.value = result.strength
         self.status.setText(f"Found {result.summary}. Strength {result.strength:.3g}, {result.seconds:.1f} s.")
