@@ -92,7 +92,9 @@ def beyond_chance(chosen: Mask, heights: Array) -> int:
         return _LEAST_STRUCTURE
     places = np.flatnonzero(rng.random(chosen.size, np.float32) < len(own) / chosen.size)
     sizes = _group_sizes(places, rng.choice(own, len(places)), chosen.shape)
-    return max(int(sizes.max(initial=0)) + 2, _LEAST_STRUCTURE)
+    largest = int(sizes.max(initial=0))
+    # Large chance groups vary much in size, and near percolation no size is safe.
+    return max(largest + 2, 2 * largest - 4, _LEAST_STRUCTURE) if largest < 30 else 2**31
 
 
 def _group_sizes(places: NDArray, heights: Array, shape: tuple[int, ...]) -> NDArray:
