@@ -38,7 +38,7 @@ def test_every_result_lies_on_its_source(region, viewer, noisy):
     corner = np.array([part.start for part in region] or [0, 0, 0])
     assert [layer.metadata["role"] for layer in viewer.layers[1:]] == ["weight"] * 3 + ["residual", "restored"]
     for layer in viewer.layers[1:]:
-        np.testing.assert_allclose(layer.data_to_world((0, 7, 9)), source.data_to_world(corner + (0, 7, 9)))
+        np.testing.assert_allclose(layer.data_to_world((0, 7, 9)), source.data_to_world(np.add(corner, (0, 7, 9))))
         assert layer.units == source.units and layer.metadata["settings"]["spacing"] == (0.5, 0.25)
     residual, restored = viewer.layers[-2:]
     assert residual.contrast_limits[0] == -residual.contrast_limits[1] < 0

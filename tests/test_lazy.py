@@ -65,7 +65,7 @@ def test_zarr_and_masks_give_the_result_in_memory(axes, rng):
 
 
 def test_a_limit_that_no_tile_fits_is_refused_with_the_size():
-    with pytest.raises(ValueError, match="needs .* GiB"):
+    with pytest.raises(ValueError, match=r"needs .* GiB"):
         restore(np.zeros((500, 500)), memory_limit=1e-5)
 
 

@@ -1,6 +1,8 @@
 """The architecture's rules, and the manual's code."""
 
 import ast
+import doctest
+import importlib
 import re
 import subprocess
 import sys
@@ -80,3 +82,22 @@ def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
         napari.run()
     """)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "api",
+        "layers.console",
+        "metrics",
+        "models",
+        "psf.kernels",
+        "psf.optics",
+        "radiography",
+        "restoration",
+        "settings",
+    ],
+)
+def test_the_docstrings_examples_hold(name):
+    outcome = doctest.testmod(importlib.import_module(f"napari_restore.{name}"))
+    assert outcome.attempted and not outcome.failed

@@ -1,12 +1,12 @@
 """The solver's array conventions: float32, with the axes (S, Z, Y, X)."""
 
 from collections.abc import Generator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float32]
+Array = NDArray[np.floating[Any]]  # Always float32, which NumPy's stubs lose track of in arithmetic.
 Mask = NDArray[np.bool_]
 Shape = tuple[int, int, int]
 

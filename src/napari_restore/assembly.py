@@ -1,6 +1,7 @@
 """Putting blocks' outcomes and groups' calibrations together into a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,14 +27,18 @@ def weight_rows(calibration: Calibration, names: tuple[str, ...]) -> list[int]:
     return [0, *(names.index(part.name, 1) for part in calibration.noise[1:])]
 
 
-def fit_of(group: Index, calibration: Calibration) -> Fit:
-    """Return a calibration as the user sees it."""
+def fit_of(group: Index, calibration: Calibration, weights: NDArray | None = None, names: tuple[str, ...] = ()) -> Fit:
+    """Return a calibration as the user sees it, with the shares of the whole `weights` in place of the sample's."""
+    noise = calibration.noise
+    if weights is not None and len(noise) > 1:
+        shares = (float(weights[row][group].mean(dtype=float)) for row in weight_rows(calibration, names))
+        noise = replace(noise, components=tuple(replace(part, share=next(shares)) for part in noise))
     kinds = {type(prior): name for name, prior in PRIORS.items()}
     kind = type(calibration.prior)
     prior = "patches" if calibration.refinement else kinds.get(kind, kind.__name__)
     units, geometry = calibration.setup.units, calibration.setup.geometry
     strength = float(calibration.stage.strength)
-    return Fit(group, calibration.noise, strength, units.scale, prior, geometry.abel_axis, geometry.abel_angle)
+    return Fit(group, noise, strength, units.scale, prior, geometry.abel_axis, geometry.abel_angle)
 
 
 def paste(layout: Layout, into: NDArray, plane: Index, region: Region, block: NDArray | float) -> None:

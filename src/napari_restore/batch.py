@@ -110,7 +110,7 @@ class Batch:
             sizes = dict(zip(letters, np.resize(settings.spacing, len(letters)).tolist(), strict=True))
             source = replace(source, sizes=source.sizes | sizes)
         identity = repr([_stamp(each) for each in (path, self.mask) if each])
-        options = {"mask": mask and mask.data, "overwrite": self.overwrite, "stop": stop}
+        options: dict[str, Any] = {"mask": mask and mask.data, "overwrite": self.overwrite, "stop": stop}
         return restore_to_folder(source, settings, self.folder, stem, self.outputs, identity=identity, **options)
 
     def _settings(self, source: ImageFile, psf: ImageFile | None) -> Settings:

@@ -16,7 +16,7 @@ from .reweighting import Reweighting, Steps
 from .settings import Settings
 
 # Weights that keep following the estimate leave it a moving target, for no gain after these rounds.
-_REWEIGHED_ROUNDS = 3
+_SHARP_ROUNDS, _BLURRED_ROUNDS = 1, 3
 _MEAN_WINDOW = 63
 
 
@@ -87,7 +87,8 @@ class Block:
     def _follow_path(self) -> Steps:
         run, calibration = self._run, self._calibration
         final = calibration.stage
-        rounds = 0 if final.mixture.fixed and not calibration.prior.adapts else _REWEIGHED_ROUNDS
+        rounds = _SHARP_ROUNDS if run.plane.sharp else _BLURRED_ROUNDS
+        rounds *= not final.mixture.fixed or calibration.prior.adapts
         for stage in [*calibration.path, *[final] * (rounds + 1)][1:]:
             yield from run.round()
             run.reweigh(stage)
@@ -157,5 +158,5 @@ class Block:
         if run.plane.valid is None or len(noise) == 1:
             return run.weights
         # Where there is no measurement, all that is known of its noise is the shares.
-        shares = np.float32([part.share for part in noise]).reshape(-1, 1, 1, 1, 1)
+        shares = np.array([part.share for part in noise], np.float32).reshape(-1, 1, 1, 1, 1)
         return np.where(run.plane.valid, run.weights, shares / shares.sum())

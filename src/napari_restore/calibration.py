@@ -66,7 +66,7 @@ class Setup:
             spikes = isolated_spikes(observed, height)
             valid = ~spikes if valid is None else valid & ~spikes
             observed = fill(observed, valid)
-        return Plane(observed, valid, operator, self.screen and screen(observed, valid, self.screen))
+        return Plane(observed, valid, operator, None if self.screen is None else screen(observed, valid, self.screen))
 
     def for_crops(self) -> "Setup":
         """Return the setup for parts of the image, past whose border the scene goes on."""

@@ -161,9 +161,8 @@ def _run(options: argparse.Namespace) -> int:
                 bar.set_description_str(event.message, refresh=False)
                 bar.update(min(event.fraction, 1) - bar.n)
     if not options.quiet:
-        print(
-            f"{', '.join(f'{count} {status}' for status, count in counts.items())}. The results are in {options.output}."
-        )
+        totals = ", ".join(f"{count} {status}" for status, count in counts.items())
+        print(f"{totals}. The results are in {options.output}.")
     return 1 if counts["failed"] else 0
 
 

@@ -25,7 +25,7 @@ from .estimate.calibrator import Calibrator
 from .parallel import cores, single_threaded_blas, thread_limit
 from .request import EVERYWHERE, Request, valid_pixels
 from .restoration import Progress
-from .result import Result
+from .result import Record, Result
 from .settings import Settings
 from .tiles import memory_limit, tile, tile_edges
 
@@ -48,7 +48,8 @@ def lazy_steps(
     started, request = time.perf_counter(), Request(image, settings, mask)
     limit = memory_limit(request)
     edges = tile_edges(request, limit / cores(), _VOLUME_TILE if request.layout.size("Z") > 1 else _PLANE_TILE)
-    groups, calibrations, history = request.groups(), [], ()
+    groups, calibrations = request.groups(), []
+    history: tuple[Record, ...] = ()
     for number, group in enumerate(groups):
         with single_threaded_blas():
             calibrator = Calibrator(request, group)

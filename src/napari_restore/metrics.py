@@ -14,7 +14,7 @@ def _floats(*images: ArrayLike) -> list[NDArray[np.float64]]:
     return arrays
 
 
-def _decibels(signal: float, noise: float) -> float:
+def _decibels(signal: float | np.floating, noise: float | np.floating) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         return float(10 * np.log10(np.float64(signal) / noise))
 

@@ -214,7 +214,7 @@ class Restoration:
         if stopped:
             self._settle_early()
         records = [*self._finished, *map(self._store, self._active)]
-        calibrations = self._calibrations
+        calibrations, names = self._calibrations, weight_names(self._calibrations)
         image, residual, weights = self._output()
         missing = int(np.count_nonzero(~np.isfinite(request.image))) if request.image.dtype.kind == "f" else 0
         notes = notes_of(request, calibrations, missing, sum(record[3] for record in records))
@@ -228,8 +228,11 @@ class Restoration:
             image,
             residual,
             weights,
-            weight_names(calibrations),
-            tuple(map(fit_of, self._groups, calibrations)),
+            names,
+            tuple(
+                fit_of(*pair, None if stopped else weights, names)
+                for pair in zip(self._groups, calibrations, strict=False)
+            ),
             max((record[1] for record in records), default=0),
             converged,
             self._history,

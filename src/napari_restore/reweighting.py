@@ -186,7 +186,7 @@ class Reweighting:
     def trust(self) -> Array:
         """Return each pixel's precision relative to a good one's."""
         laws = self.stage.mixture.shown
-        ratios = np.float32([0 if law.outlier else laws[0].variance / law.variance for law in laws])
+        ratios = np.array([0 if law.outlier else laws[0].variance / law.variance for law in laws], np.float32)
         trust = np.einsum("l,l...->...", ratios, self.weights)
         return (trust if self.plane.valid is None else trust * self.plane.valid) + np.float32(1e-20)
 
@@ -198,12 +198,12 @@ class Reweighting:
 
     def tolerance(self) -> float:
         """Return a change in one step that is too small to matter at this detail and noise level."""
-        noise, detail = self.stage.mixture.core.variance**0.5, self.stage.detail
-        return (
-            float(np.clip(0.03 * noise, 1e-5, 0.4 * detail**2 + 5e-3 * detail))
-            if self.plane.sharp
-            else 2e-3 * detail * (1 + 2 * (self.plane.operator.volume and detail < 0.5))
-        )
+        variance, detail = self.stage.mixture.core.variance, self.stage.detail
+        if not self.plane.sharp:
+            return 2e-3 * detail * (3 if self.plane.operator.volume and detail < 0.5 else 1)
+        # The stiffer the prior, the more steps of a given size are still to come.
+        stiffness = max(self.stage.strength * variance / detail, 1)
+        return float(np.clip(0.03 * variance**0.5, 1e-5, 0.4 * detail**2 + 5e-3 * detail)) / stiffness
 
     def settled(self, tolerance: float) -> bool:
         """Tell whether the change is below a tolerance, or has stopped falling at float32's rounding."""

@@ -17,7 +17,7 @@ def _layers(
 ) -> Sample:
     """Return the truth and the PSF, hidden, under the degraded image, which names its PSF for the widgets."""
     limits = [float(min(truth.min(), 0)), float(np.quantile(truth, 0.9995))]
-    place = {key: more.pop(key) for key in ("scale", "units", "axis_labels") if key in more}
+    place: dict[str, Any] = {key: more.pop(key) for key in ("scale", "units", "axis_labels") if key in more}
     look = {"rgb": truth.shape[-1] == 3, "contrast_limits": limits, **place}
     layers: Sample = [(truth.astype(np.float32), {**look, "name": f"{name} truth", "visible": False}, "image")]
     metadata = more.pop("metadata", {})
@@ -102,7 +102,7 @@ def french_test_object() -> Sample:
     # A void, tungsten, copper and foam.
     projection, density = simulate.nested_spheres(257, np.array([1.0, 4.5, 6.5, 7.3]) / pixel, [0, 18.25, 8.9, 0.5])
     observed = simulate.laplace_gaussian(projection * pixel, 0.2, 8.0, 2.5)
-    place = {"scale": (pixel, pixel), "units": ("cm", "cm")}
+    place: dict[str, Any] = {"scale": (pixel, pixel), "units": ("cm", "cm")}
     return _layers(
         "French Test Object",
         observed,

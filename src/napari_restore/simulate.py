@@ -34,7 +34,7 @@ def _start(image: ArrayLike, seed: Seed, **sizes: ArrayLike) -> tuple[Floats, np
     for name, size in sizes.items():
         most = 1 if name == "share" else np.inf
         if not np.all((np.asarray(size) >= 0) & (np.asarray(size) <= most)):
-            raise ValueError(f"{name} cannot be {size}. Give {'0 to 1' if most == 1 else 'zero or more'}.")
+            raise ValueError(f"{name} cannot be {size!r}. Give {'0 to 1' if most == 1 else 'zero or more'}.")
     return np.array(image, float), np.random.default_rng(seed)
 
 
@@ -220,9 +220,10 @@ def scratches(
     drawn, rng = _start(image, seed, count=count)
     letters = resolve_axes(drawn.shape, axes)
     planes = np.moveaxis(drawn, (letters.index("Y"), letters.index("X")), (0, 1))
+    curve = {"weight": 1, "shape": planes.shape[:2]}
     for _ in range(count):
         points = rng.integers(0, planes.shape[:2], (3, 2)).ravel()
-        rows, columns = bezier_curve(*map(int, points), 1, planes.shape[:2])
+        rows, columns = bezier_curve(*points.tolist(), **curve)
         for extra in (0, 1):
             planes[rows, np.minimum(columns + extra, planes.shape[1] - 1)] = (
                 _limits(image, None)[1] if value is None else value

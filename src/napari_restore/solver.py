@@ -96,7 +96,7 @@ class Solver:
 
     def _symbol(self, frequencies: Frequencies) -> Array | float:
         pairs = zip(self._ratios, self.terms, strict=True)
-        return sum(np.float32(ratio) * term.symbol(frequencies) for ratio, term in pairs)
+        return sum((np.float32(ratio) * term.symbol(frequencies) for ratio, term in pairs), np.zeros(1, np.float32))
 
     def advance(self, steps: int = 1) -> None:
         """Take some steps, and measure the change that the last one makes."""

@@ -92,8 +92,8 @@ class Fitting:
         for _ in range(4 if self._strength is None else 0):
             before = run.stage.mixture.core.variance
             yield from self._choose_strength()
-            if self._searches_noise:
-                yield from self._refit_noise(reselect={0})
+            if self._searches_noise:  # A fit that is nearly free leaves too little residual to choose a law by.
+                yield from self._refit_noise(reselect={0} if run.stage.leverage < 0.6 else set())
             # The strength was chosen for the noise as it then seemed.
             if self._sharp or abs(np.log(run.stage.mixture.core.variance / before)) < 0.1:
                 break
@@ -200,7 +200,7 @@ class Fitting:
                     stage = replace(stage, strength=pilot_strength(stage.mixture, run.plane, stage.detail))
             run.reweigh(stage, evidence)
             steady = abs(np.log(stage.mixture.core.variance / before.mixture.core.variance)) < 0.03
-            if steady and (calm or rounds > 12) and (not choosing or rounds >= max(reselect)):
+            if steady and (calm or rounds > 12) and (not choosing or rounds >= max(reselect, default=0)):
                 return
 
     def _fit(self, evidence: Evidence, reselect: bool) -> Mixture:

@@ -134,7 +134,8 @@ def _solid(held: Mask, scratches: bool) -> Mask:
 def mode_filter(image: Array, width: float) -> tuple[Array, float]:
     """Return each neighbourhood's commonest value, and how well neighbourhoods predict their centres."""
     bandwidth = np.float32(0.05 * max(float(np.ptp(np.quantile(image, [0.01, 0.99]))), 1e-6))
-    centres = np.arange(*np.quantile(image, [0.001, 0.999]) + np.array([0, bandwidth]), bandwidth)[:64]
+    low, high = np.quantile(image, [0.001, 0.999])
+    centres = np.arange(low, high + bandwidth, bandwidth)[:64]
     best, mode, own = (np.zeros(image.shape, np.float32) for _ in range(3))
     itself = np.float32(1 / (2 * np.pi * width**2))
     for centre in centres.astype(np.float32):

@@ -12,6 +12,8 @@ from ..reweighting import Plane
 # A prediction's errors have longer tails than the noise, which a further dense law could feign.
 # So it has to earn this much log-likelihood for each pixel.
 _WORTH_A_LAW = 0.012
+# So could a law of outliers, which has to earn this much for each pixel that it takes.
+_WORTH_AN_OUTLIER = 1.5
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,10 @@ def best(starts: list[Mixture], evidence: Evidence, limits: Limits, rounds: int)
 
     def score(mixture: Mixture) -> float:
         dense = sum(not law.outlier for law in mixture.laws) + (not isinstance(mixture.core, Gaussian)) / 4
+        sparse = sum(min(law.share, 0.03) for law in mixture.laws if law.outlier and law is not mixture.stuck)
         parameters = sum(law.parameters for law in mixture.laws)
-        return mixture.log_likelihood(evidence) - pixels * _WORTH_A_LAW * dense - 2 * np.log(pixels) * parameters
+        price = pixels * (_WORTH_A_LAW * dense + _WORTH_AN_OUTLIER * sparse) + 2 * np.log(pixels) * parameters
+        return mixture.log_likelihood(evidence) - price
 
     fitted = [fit(start, evidence, limits, rounds) for start in starts]
     return max(fitted, key=score)

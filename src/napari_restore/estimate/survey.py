@@ -102,9 +102,9 @@ def survey(image: Array, unusable: Mask | None, known: Known) -> Survey:
         # There is nothing but edges between exactly flat areas.
         return _from_differences(image, known, flat_share)
     widely = len(passing) > 0.3 * len(blocks) and curve.constant and max(correlation.neighbours) < 0.3
-    for _ in range(2 * widely):
+    for _ in range(3 * widely):
         # Noise rules in most places. Picking strictly would then only drop the blocks that hold its tails.
-        quiet = np.flatnonzero((middle < 1.5 * curve(means)) & (top < 3 * curve(means)))
+        quiet = np.flatnonzero((middle < 1.7 * curve(means)) & (top < 3 * curve(means)))
         curve = _fit_curve(means[quiet], top[quiet], known)
     resolved = len(passing) > 0.03 * len(blocks)
     if not resolved and spectrum is None and not known.fixes_level:
@@ -181,7 +181,8 @@ def _fit_curve(means: NDArray, variances: NDArray, known: Known) -> Curve:
             free = [0, *free]  # The variance at the darkest level; the given one then places the origin.
         light = np.maximum(means - origin, 0)
         factors, loss = _gamma_regression(light ** np.arange(3)[:, None], variances, counts, given, free)
-        curve = Curve(*map(float, factors), origin, 1e-30)
+        additive, gain, multiplicative = factors.tolist()
+        curve = Curve(additive, gain, multiplicative, origin, 1e-30)
         if given[0] is not None and not curve.gain:
             curve = replace(curve, additive=given[0])
         scored.append((loss + len(extra) * (_WORTH_A_TERM + 0.6 / blocks) + 0.001 * (2 in extra), curve))

@@ -54,7 +54,7 @@ def _refuse_if_truncated(tiff: tifffile.TiffFile, series: Any, size: int) -> Non
             series.is_multifile
             or all(sum(pair) <= size for pair in zip(pages[-1].dataoffsets, pages[-1].databytecounts, strict=False))
         )
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
     whole = whole and tiff.filehandle.read(tiff.tiff.offsetsize) == bytes(
         tiff.tiff.offsetsize
     )  # The last page says so.
@@ -133,8 +133,8 @@ class TiffSink:
 
     def write(self, shape: tuple[int, ...], window: tuple[slice, ...], values: NDArray) -> None:
         """Store a window of the array of the given shape."""
-        mapped = tifffile.memmap(self._path, mode="r+").reshape(shape)
-        mapped[window] = values
+        mapped = tifffile.memmap(self._path, mode="r+")
+        mapped.reshape(shape)[window] = values
         mapped.flush()
 
     def finish(self) -> None:

@@ -40,7 +40,7 @@ class Component:
 
         Laws that depend on the pixel's intensity give the curve of the same mean and spread.
         """
-        scale = max(self.scale, np.finfo(np.float32).tiny)
+        scale = max(self.scale, 1e-38)
         distance = np.abs(np.asarray(residual, float) - self.mean) / scale
         if self.kind == "laplace":
             return np.exp(-distance) / (2 * scale)
@@ -116,7 +116,7 @@ class NoiseFit(Sequence[Component]):
             share = f"{_figure(100 * part.share)} % "
             if part.kind in ("gaussian", "laplace"):
                 law = "Gaussian noise, σ" if part.kind == "gaussian" else "Laplace noise, scale"
-                yield f"{share if part.share < 0.9995 else ''}{law} {_figure(part.scale)}"
+                yield f"{share if part.share < 0.995 else ''}{law} {_figure(part.scale)}"
             elif part.outlier and part.share > 5e-7:
                 yield share + part.name
         if any(self.correlation):
@@ -124,7 +124,7 @@ class NoiseFit(Sequence[Component]):
 
     def __repr__(self) -> str:
         rows = (
-            f"  {part.name:24}{part.kind:9} share {part.share:<9.3g} mean {part.mean:<10.3g} scale {part.scale:.3g}"
+            f"  {part.name:27}{part.kind:9} share {part.share:<9.3g} mean {part.mean:<10.3g} scale {part.scale:.3g}"
             for part in self.components
         )
         return "\n".join([f"NoiseFit: {self.summary}", *rows])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..arrays import Array, Mask, dot
 from ..fidelity import Fidelity
 from .curve import Curve
 from .evidence import Evidence
@@ -18,7 +18,7 @@ _SEPARATION = 1.5
 _LEAST_SHARE = 1e-7
 # In textured areas this share of predictions fails by this many times the usual variance. Without that tail,
 # real specks and corners would pass for outliers.
-_SURPRISE_SHARE, _SURPRISE_SIZE = 0.01, 15
+_SURPRISE_SHARE, _SURPRISE_SIZE = 0.03, 10
 
 
 class Expectation(NamedTuple):
@@ -100,14 +100,14 @@ class Mixture:
     def _joint(self, evidence: Evidence) -> Array:
         """Return share × likelihood at each pixel, in rows that match `_doubts`."""
         laws = [*self.laws, self.core]
-        shares = np.float32([law.share for law in laws])
+        shares = np.array([law.share for law in laws], np.float32)
         shares[[0, -1]] *= 1 - _SURPRISE_SHARE, _SURPRISE_SHARE
         joint = np.empty((len(laws), len(evidence.observed)), np.float32)
         for row, law, share, doubt in zip(joint, laws, shares, self._doubts(evidence), strict=True):
             np.multiply(law.density(evidence, doubt), share, out=row)
         if self.stuck and len(evidence.on_levels):
             held = evidence.take(evidence.on_levels)
-            _, low, high = np.float32(self.stuck.levels).T[:, held.level - 1]
+            _, low, high = np.array(self.stuck.levels, np.float32).T[:, held.level - 1]
             for row, law, share, doubt in zip(joint, laws, shares, self._doubts(held), strict=True):
                 row[evidence.on_levels] = share * law.mass(held, doubt, low, high)
         # A value that no law explains goes to the widest.
@@ -175,7 +175,7 @@ class Mixture:
         # A clipped value is no measure of the noise that was added to it.
         weights[:-1, evidence.on_levels] = 0
         self._merged(weights)
-        doubts, laws, inflation = self._doubts(evidence)[:-1], [], self.inflation
+        doubts, laws, inflation = self._doubts(evidence)[:-1], list[Law](), self.inflation
         for law, doubt, row, share in zip(self.laws, doubts, weights, shares / shares.sum(), strict=True):
             bound = _SEPARATION * (laws[0].variance * max(inflation, 1)) ** 0.5 if laws else least
             fitted = law.refit(evidence, doubt, row, bound) if row.sum() > 1e-3 else law
@@ -198,7 +198,7 @@ class Mixture:
             core, rest[0] = replace(core, share=rest[0].share), replace(rest[0], share=core.share)
         return replace(self, laws=(core, *rest), inflation=inflation, slope=slope)
 
-    def fidelity(self, observed: Array, predicted: Array, expected: Expectation, valid: Array | None) -> Fidelity:
+    def fidelity(self, observed: Array, predicted: Array, expected: Expectation, valid: Mask | None) -> Fidelity:
         """Return the data term for fixed weights."""
         if self.fixed and valid is None and isinstance(self.core, Gaussian) and not self.core.mean:
             return Fidelity(observed, np.full_like(observed, 1 / self.core.variance), None, 1 / self.core.variance)

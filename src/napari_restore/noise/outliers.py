@@ -70,7 +70,7 @@ class Stuck(Law):
         return np.zeros_like(evidence.observed)
 
     def mass(self, evidence: Evidence, doubt: Doubt, low: Array, high: Array) -> NDArray:
-        return np.float32([0, *self.split])[evidence.level]
+        return np.array([0, *self.split], np.float32)[evidence.level]
 
     def refit(self, evidence: Evidence, doubt: Doubt, weights: Array, least: float) -> Self:
         totals = np.bincount(evidence.level, weights, len(self.levels) + 1)[1:] + 1e-6

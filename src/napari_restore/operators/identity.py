@@ -42,7 +42,7 @@ class Identity(Operator):
 
     def invert(self, symbol: Symbol) -> _Inverse:
         z, y, x = frequencies(self.shape, periodic=False)
-        quarters = np.float32([0, np.pi / 2, np.pi]).reshape(1, 3, 1)
+        quarters = np.array([0, np.pi / 2, np.pi], np.float32).reshape(1, 3, 1)
         level, middle, top = np.broadcast_to(symbol((z, quarters, x)), (len(z), 3, x.size)).transpose(1, 0, 2)
         coupling = float(top[0, 0] - level[0, 0]) / 4
         if self.shape[1] > 1 and np.allclose([middle, top], [level + 2 * coupling, level + 4 * coupling], 1e-5, 0):

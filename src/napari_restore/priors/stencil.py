@@ -15,7 +15,7 @@ from ..parallel import WORTH_SHARING, kernel, parallel_map
 from ..splitting import RELAXATION, Frequencies, Term
 
 # Up to four (offset along Z, Y and X, coefficient) pairs.
-Stencil = Sequence[tuple[Sequence[int], float]]
+Stencil = Sequence[tuple[NDArray, float]]
 
 
 def directions(operator: Operator) -> list[tuple[NDArray, float]]:
@@ -68,7 +68,7 @@ class StencilNorm(Term):
         # depend on the shape alone, which keeps the sums the same for any number of threads.
         self._size = colours * depth * height * width
         count = min(2 * (self._size // (8 * WORTH_SHARING) + 1), height // 8, 16)
-        edges = np.linspace(0, height, count + 1).astype(int) if self._size >= WORTH_SHARING else []
+        edges: list[int] = np.linspace(0, height, count + 1).astype(int).tolist() if self._size >= WORTH_SHARING else []
         self._bands = [(top + 1, bottom - 1) for top, bottom in pairwise(edges)] or [(0, height)]
         self._rims = [row for top, bottom in pairwise(edges) for row in (top, bottom - 1)]
         self._threshold = 0.0
@@ -93,7 +93,7 @@ class StencilNorm(Term):
 
     def step(self, image: Array, pull: Array, scale: float) -> None:
         arrays = flat(image), flat(pull), self.carry, flat(self._weight), self._offsets, self._coefficients
-        numbers = *self._mix(), *np.float32([self._threshold, self._growth, scale * self.penalty])
+        numbers = *self._mix(), *np.array([self._threshold, self._growth, scale * self.penalty], np.float32)
 
         def sweep(rows: tuple[int, int]) -> None:
             _sweep(*arrays, *numbers, self._periodic, *rows)

@@ -1,6 +1,7 @@
 """PSFs measured from images of beads or of an edge."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,7 +85,7 @@ def _centred_bead(image: NDArray, ground: float, peak: NDArray, reach: NDArray) 
     box = image[tuple(slice(at - r, at + r + 1) for at, r in zip(peak, reach, strict=True))] - ground
     smooth = ndimage.gaussian_filter(box, 1.0)
     centre = np.array(ndimage.center_of_mass(np.maximum(smooth - 0.3 * smooth.max(), 0)))
-    saturated = np.count_nonzero(box == image.max() - ground) > 2
+    saturated = int(np.count_nonzero(box == image.max() - ground)) > 2
     return ndimage.shift(box, reach - centre, order=3, mode="nearest"), saturated
 
 
@@ -104,7 +105,7 @@ def _without_bead(average: NDArray, diameters: NDArray) -> NDArray:
     axes = np.ix_(*((np.arange((2 * r + 1) * fine) - (2 * r + 1) * fine // 2) / fine for r in reach))
     inside = sum((2 * axis / max(size, 1e-9)) ** 2 for axis, size in zip(axes, diameters, strict=True))
     # Seen in a plane, a sphere is brightest where it is thickest.
-    light = np.sqrt(np.maximum(1 - inside, 0)) if average.ndim == 2 else (inside <= 1) * 1.0
+    light: Any = np.sqrt(np.maximum(1 - inside, 0)) if average.ndim == 2 else (inside <= 1) * 1.0
     bead = light.reshape([n for r in reach for n in (2 * r + 1, fine)]).sum(tuple(range(1, 2 * average.ndim, 2)))
     return np.maximum(richardson_lucy(average / average.max(), bead / bead.sum(), 50, clip=False), 0)
 
@@ -138,7 +139,7 @@ def from_edge(image: ArrayLike, radius: int | None = None) -> Kernel:
     if radius is None:
         reaches = np.arange(2, max(int(extent), 3))
         outside = np.exp(-0.5 * (reaches[:, None] / sigmas) ** 2) @ shares
-        radius = int(reaches[min(np.searchsorted(-outside, -0.01), len(reaches) - 1)])
+        radius = int(reaches[min(int(np.searchsorted(-outside, -0.01)), len(reaches) - 1)])
     profiles = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigmas[:, None]) ** 2)
     profiles /= np.maximum(np.sqrt(2 * np.pi) * sigmas, profiles.sum(axis=1))[:, None]
     kernel = np.einsum("k,ky,kx->yx", shares, profiles, profiles)
@@ -152,7 +153,7 @@ def _edge_profile(image: NDArray) -> tuple[NDArray, NDArray]:
         image, clean = image.T, clean.T
     sign = np.sign(np.mean(clean[:, -1] - clean[:, 0]))
     slopes = sign * ndimage.gaussian_filter1d(clean, 1.5, axis=1, order=1)
-    rows, columns = np.indices(image.shape)
+    rows, columns = np.mgrid[: image.shape[0], : image.shape[1]]
     tops = np.maximum(slopes - 0.4 * slopes.max(axis=1, keepdims=True), 0) * (
         np.abs(columns - slopes.argmax(axis=1)[:, None]) < 20
     )

@@ -145,7 +145,7 @@ def resample(psf: ArrayLike, spacing: ArrayLike, new_spacing: ArrayLike) -> NDAr
     ratios = np.broadcast_to(np.divide(new_spacing, spacing), array.ndim)
     if np.prod(np.array(array.shape) / ratios) > 2e8:
         raise ValueError(
-            f"Resampling the PSF from pixels of {spacing} to {new_spacing} would make it huge. "
+            f"Resampling the PSF from pixels of {spacing!r} to {new_spacing!r} would make it huge. "
             "Check that both are in the same unit."
         )
     for axis, ratio in enumerate(ratios):

@@ -25,7 +25,7 @@ class Denoiser(Refiner):
 
     def __init__(self, run: Reweighting, settings: Refinement) -> None:
         self._plain = settings.freedom < _SPARSE_DETAIL
-        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** 0.8, 1, 3))
+        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** 0.9, 1, 3))
         super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
         self._scale = Stabiliser(run.stage.mixture.curve, self.image)
         self._observed = self._scale.noisy(run.fidelity.centre)
@@ -93,4 +93,4 @@ class Denoiser(Refiner):
         how = Pass(LowRank(1.2), side=8, members=32, stride=6)
         coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
         coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
-        return self._estimate + np.float32(0.8) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
+        return self._estimate + np.float32(0.7) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)

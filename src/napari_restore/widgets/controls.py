@@ -13,6 +13,8 @@ from superqt import QCollapsible
 class LayerBox(ComboBox):
     """A list of layers that keeps its choice when the layer is renamed."""
 
+    value: Any
+
     def reset_choices(self, *_: Any) -> None:
         before = self.value
         with self.changed.blocked():

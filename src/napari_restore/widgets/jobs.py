@@ -33,7 +33,8 @@ class Picture(NamedTuple):
 def _prepared(inputs: Inputs) -> tuple[Any, Settings, Any]:
     data, mask = inputs.cut()
     keywords = dict(inputs.keywords)
-    psf, axes = keywords.get("psf"), keywords["axes"]
+    psf: Any = keywords.get("psf")
+    axes = keywords["axes"]
     if hasattr(psf, "shape"):
         psf = keywords["psf"] = np.asarray(psf)
     one_each = isinstance(psf, list) or np.ndim(psf) > sum(letter in "ZYX" for letter in axes)

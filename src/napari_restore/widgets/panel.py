@@ -65,14 +65,14 @@ class Panel(Container):
         """Append the buttons, the progress bar and the status line."""
         self.add(row(self.run_button, self.cancel_button), self._bar, self.status)
 
-    def picker(self, name: str, label: str, help: str, kind: type, empty: str | None = None) -> ComboBox:
+    def picker(self, name: str, label: str, help: str, kind: Any, empty: str | None = None) -> ComboBox:
         """Return a list of the viewer's layers of one kind, headed by an `empty` choice if it may be none."""
 
         def choices(_: ComboBox) -> list[tuple[str, Any]]:
             layers = [
                 each for each in self.viewer.layers if isinstance(each, kind) and not each.metadata.get("transient")
             ]
-            return [*[(empty, None)] * (empty is not None), *((layer.name, layer) for layer in layers)]  # type: ignore[list-item]
+            return [*([] if empty is None else [(empty, None)]), *((layer.name, layer) for layer in layers)]
 
         box = LayerBox(name=name, label=label, choices=choices, tooltip=tip(help), nullable=False)
         box.native.setMinimumContentsLength(8)

@@ -109,9 +109,8 @@ class ReportWidget(Panel):
             return
         self.report, result = report, self._result
         strength = result.fits[self.channel.value].strength
-        self.status.setText(
-            f"{self._layer.metadata['source']}, {result.settings.declaration.title} at strength {strength:.3g}: {report.noise.summary}."
-        )
+        title = f"{self._layer.metadata['source']}, {result.settings.declaration.title} at strength {strength:.3g}"
+        self.status.setText(f"{title}: {report.noise.summary}.")
         fine = f"✓ Converged in {result.iterations} steps, and no structure shows in the residual."
         self.verdict.setText("\n".join(f"⚠ {warning}" for warning in report.warnings) or fine)
         fill_table(self.table, [(part.name, 100 * part.share, part.mean, part.scale) for part in report.noise])
@@ -162,7 +161,7 @@ class ReportWidget(Panel):
 
     def _add_like(self, model: Any, images: dict[str, Any]) -> None:
         name = model.metadata["source"]
-        source = self.viewer.layers[name] if name in self.viewer.layers else model
+        source = next((layer for layer in self.viewer.layers if layer.name == name), model)
         for suffix, image in images.items():
             look = {**look_of(source), **placement(model), "rgb": is_rgb(source) or image.ndim > model.ndim}
             self.viewer.add_image(image, name=f"{name} {suffix}", **look)

@@ -1,8 +1,9 @@
 """Filtering an image by groups: match, gather, shrink, and add back."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,7 +71,10 @@ def filter_patches(noisy: Noisy, pilot: Array, settings: Pass) -> Generator[None
     for first in range(0, len(batches), turn):
         # One thread adds the last turn's groups back, in a fixed order, so that the result does not depend on
         # the number of threads. The others filter meanwhile.
-        work = [(job.add_back, pending), *((job.filter, batch) for batch in batches[first : first + turn])]
+        work: list[tuple[Callable, Any]] = [
+            (job.add_back, pending),
+            *((job.filter, batch) for batch in batches[first : first + turn]),
+        ]
         pending = parallel_map(lambda item: item[0](item[1]), work)[1:]
         yield
     job.add_back(pending)
@@ -126,9 +130,12 @@ class _Filter:
         """Return the members, filtered patches, mean patches and weights of some reference patches' groups."""
         members = np.empty((len(corners), self.members), np.int64)
         match(self._guide, corners, self._patch, self._window, members)
-        noise = self._variance[members].mean(axis=1), self._spectrum, self._cosines
-        pilot = self._gather(self._pilot, members) if self._shrinkage.piloted else (None, None)
-        patches, means, rank = self._shrinkage(Groups(*self._gather(self._noisy, members), *pilot, *noise))
+        variance = self._variance[members].mean(axis=1)
+        pilot, pilot_means = self._gather(self._pilot, members) if self._shrinkage.piloted else (None, None)
+        groups = Groups(
+            *self._gather(self._noisy, members), pilot, pilot_means, variance, self._spectrum, self._cosines
+        )
+        patches, means, rank = self._shrinkage(groups)
         # A group that kept less of the noise counts for more.
         return members, patches, means, 1 / (1 + rank)
 

@@ -59,9 +59,10 @@ def match(guide: Array, corners: NDArray, patch: NDArray, window: NDArray, membe
         # Floats of one sign order as their bits do, so bisecting the bits finds the group's worst distance.
         bits, low, high = distances.view(np.int32), -1, 0x70000000
         while high - low > 1:
-            middle, count = np.int32((low + high) // 2), np.int32(0)
+            middle, count = (low + high) // 2, np.int32(0)
+            limit32 = np.int32(middle)
             for i in range(span):
-                count += np.int32(bits[i] <= middle)
+                count += np.int32(bits[i] <= limit32)
             if count < size - 1:
                 low = middle
             else:

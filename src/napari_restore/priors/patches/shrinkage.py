@@ -93,8 +93,8 @@ class LowRank(Shrinkage):
     sharpness: int = 3
 
     def __call__(self, groups: Groups) -> tuple[Array, Array, Array]:
-        _, members, pixels = groups.patches.shape
-        even, left = groups.patches, np.ones(pixels)
+        members = groups.patches.shape[1]
+        even, left = groups.patches, np.ones_like(groups.means[0])
         if groups.spectrum is not None:
             # Evening the noise out fully would blow up the frequencies that hold neither noise nor scene.
             evening = 1 / (groups.spectrum + np.float32(0.2))

@@ -1,0 +1,136 @@
+"""The package against itself: transforms, cores, size, memory and start-up."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from unittest import mock
+
+import numpy as np
+from common import Row, photograph, timed
+
+from napari_restore import psf, restore, simulate
+from napari_restore.fidelity import Fidelity
+from napari_restore.operators import convolution, cosine, fourier
+from napari_restore.parallel import thread_limit
+from napari_restore.priors import TotalVariation
+from napari_restore.solver import Solver
+
+
+def step():
+    observed = photograph(2048)[None, None]
+    for name, kernel, module in (("an even", psf.gaussian(2), cosine), ("any", psf.motion(9, 30), fourier)):
+        operator, spent = convolution(kernel, observed.shape[1:]), []
+        solver = Solver(operator, TotalVariation(), operator.embed(observed))
+        solver.weigh(Fidelity(observed, np.full_like(observed, 1e4), None, 1e4), 5.0)
+        solver.advance(2)
+
+        def clocked(*arguments, real=module.transform, spent=spent):
+            spent.append(timed(lambda: real(*arguments), 1)[0])
+
+        with mock.patch.object(module, "transform", clocked):
+            whole = timed(lambda solver=solver: solver.advance(20), 1)[0]
+        yield Row(
+            f"A step under {name} blur, 2048², over its transforms",
+            whole / sum(spent),
+            1.3,
+            f"{whole * 50:.0f} ms",
+            True,
+        )
+
+
+def cores():
+    stack = simulate.gaussian(np.stack([photograph(512)] * 48), 0.02).astype(np.float32)
+
+    def on(threads):
+        with thread_limit(threads):
+            return timed(lambda: restore(stack, "rof", psf=psf.gaussian(1.5), strength=5), 2)[0]
+
+    one, two = on(1), on(2)
+    yield Row("48 planes of 512², two cores against one", one / two, 1.7, f"{two:.3g} s and {one:.3g} s")
+
+
+def size():
+    kernel = psf.motion(9, 30)
+    small, large = (
+        simulate.gaussian(simulate.blur(photograph(side), kernel), 0.01).astype(np.float32) for side in (1000, 3162)
+    )
+    short, long = (
+        timed(lambda image=image: restore(image, "g-tv", psf=kernel, strength=5), 2)[0] for image in (small, large)
+    )
+    yield Row("Ten times the pixels: time", long / short, 13, f"{short:.3g} s and {long:.3g} s", most=True)
+    padded = 4 * np.prod(convolution(kernel, (1, *large.shape)).shape)
+    for model in ("g-tv", "tvawl2", "auto"):
+        tracemalloc.start()
+        restore(large, model, psf=kernel, strength=5, memory_limit=64)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield Row(
+            f"`{model}`: peak memory in copies of the padded image",
+            peak / padded,
+            25,
+            f"{peak / 2**20:.0f} MiB",
+            most=True,
+        )
+
+
+def choosing():
+    truth, kernel = photograph(256), psf.gaussian(2)
+    observed = simulate.gaussian_mixture(simulate.blur(truth, kernel), [0.015, 0.12], [3, 1])
+    for name, image, options in (("blurred", observed, {"psf": kernel}), ("sharp", simulate.gaussian(truth, 0.05), {})):
+        named, fast, default = (
+            timed(lambda m=model, more=more, image=image, options=options: restore(image, m, **options, **more))[0]
+            for model, more in (("gm-tv", {}), ("auto", {"quality": "fast"}), ("auto", {}))
+        )
+        detail = f"{default:.2g} s, {fast:.2g} s without patches, and {named:.2g} s"
+        yield Row(f"`auto` over `gm-tv`, 256², {name}", default / named, 3, detail, most=True)
+
+
+def _in_new_process(code, **environment):
+    command = [sys.executable, "-c", code]
+    return float(subprocess.run(command, env=os.environ | environment, capture_output=True, check=True).stdout)
+
+
+def start_up():
+    clock = "import time; {}; started = time.perf_counter(); {}; print(time.perf_counter() - started)"
+    found = "npe2.PluginManifest.from_distribution('napari-restore'); import napari_restore"
+    added = min(
+        _in_new_process(clock.format("import npe2; npe2.PluginManifest.from_distribution('napari')", found))
+        for _ in range(3)
+    )
+    yield Row(
+        "Seconds added to napari's start", added, 0.1, "reading the manifest and importing the package", most=True
+    )
+    ready = (
+        "import numpy as np, napari_restore as nr; nr.restore; image = np.random.default_rng(0).normal(size=(48, 48))"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (
+            _in_new_process(clock.format(ready, "nr.restore(image)"), NUMBA_CACHE_DIR=cache) for _ in range(2)
+        )
+    yield Row(
+        "Seconds that a first-ever `auto` run compiles",
+        first - later,
+        15,
+        f"a later process takes {later:.2g} s",
+        most=True,
+    )
+
+
+def preview():
+    import threading
+
+    from napari_restore.layers.source import Inputs
+    from napari_restore.widgets import jobs
+
+    noisy = simulate.shot(200 * photograph(512), 4, 3)
+    inputs = Inputs(noisy, None, {"model": "auto", "axes": "YX", "psf": psf.gaussian(1.5)}, np.s_[0:512, 0:512])
+
+    def first_picture():
+        return next(event for event in jobs.preview(inputs, threading.Event()) if isinstance(event, jobs.Picture))
+
+    yield Row("Seconds to a preview's first picture, 512² with a blur", timed(first_picture)[0], 0.5, "", most=True)
+
+
+BENCHMARKS = [step, cores, size, choosing, start_up, preview]
