@@ -1,6 +1,7 @@
 """Speed beside other tools, at equal or better quality."""
 
 import time
+from importlib import import_module
 
 import numpy as np
 from common import Row, photograph, timed
@@ -141,7 +142,7 @@ def _richardson_lucy(observed, kernel, watch, steps=120):
     """Run scikit-image's own loop, looking at each estimate as it is passed to the convolution."""
     from unittest import mock
 
-    module, calls = restoration.deconvolution, iter(range(2 * steps))
+    module, calls = import_module("skimage.restoration.deconvolution"), iter(range(2 * steps))
 
     def convolve(image, *arguments, real=module.convolve, **options):
         if next(calls) % 2 == 0:

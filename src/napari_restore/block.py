@@ -72,7 +72,7 @@ class Block:
         share = 1.0 if calibration.refinement is None else 0.3
         tolerance = self._settings.tolerance or run.tolerance()
         while not run.exhausted:
-            yield from run.round(steps=5 if not run.plane.sharp else 2 if run.solver.iterations else 4)
+            yield from run.round(steps=5 if not run.plane.sharp else 1 if 0 < run.solver.iterations < 6 else 3)
             self._converged = run.settled(tolerance)
             remaining = np.log(max(run.solver.change / tolerance, 1)) / np.log(300)
             self.fraction = max(self.fraction, share * (1 - min(float(remaining), 1)))
@@ -83,6 +83,8 @@ class Block:
             for _ in self._refiner.steps():
                 self.fraction += (1 - self.fraction) * 0.05
                 yield
+        if run.stage.mixture is calibration.stage.mixture:
+            run.solver.release()
 
     def _follow_path(self) -> Steps:
         run, calibration = self._run, self._calibration
@@ -115,7 +117,9 @@ class Block:
         """Return what has been reached."""
         run, plane, scale = self._run, self._run.plane, self._calibration.setup.units.scale
         image = self._current()
-        if not run.stage.mixture.curve.constant and not isinstance(plane.operator, Abel):
+        if run.stage.mixture is not self._calibration.stage.mixture:  # Stopped before it came to the final laws.
+            run.reweigh(self._calibration.stage)
+        if self._calibration.keeps_mean:
             image = run.solver.feasible(self._with_mean_kept(image))
         fitted = plane.operator.forward(image)[plane.operator.window]
         residual = self._calibration.setup.units.to_working(self._values)
@@ -131,30 +135,28 @@ class Block:
         return Outcome(self._to_user(image), residual, weights, run.solver.iterations, self._converged, history, spikes)
 
     def _with_mean_kept(self, image: Array) -> Array:
-        """Give back the light that is lost because bright pixels, being noisier, are smoothed more."""
-        run, operator = self._run, self._run.plane.operator
-        curve, trust = run.stage.mixture.curve, run.trust()
+        """Give back the light that is lost where noise is skewed, or where bright pixels are smoothed more."""
+        run, operator, curve = self._run, self._run.plane.operator, self._run.stage.mixture.curve
         fitted = operator.forward(image)[operator.window]
-        origin, noise = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5)
-
+        good = run.weights[[not part.outlier for part in self._calibration.noise][: len(run.weights)]].sum(axis=0)
+        good = good if run.plane.valid is None else good * run.plane.valid
+        origin, slack = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5 / 10)
         reach = 8 * np.sqrt(curve(np.minimum(fitted, 2)))  # What a lone hot pixel lost is not its neighbours' light.
 
         def local(array: Array) -> Array:
-            return ndimage.uniform_filter(trust * array, _MEAN_WINDOW, axes=(-2, -1))
+            return ndimage.uniform_filter(good * array, _MEAN_WINDOW, axes=(-2, -1))
 
-        lost = local(np.clip(run.plane.observed - fitted, -reach, reach)) / (
-            local(np.maximum(fitted - origin, 0)) + noise / 10
-        )
-        return image + operator.embed(np.clip(lost, -0.5, 0.5)) * (np.maximum(image - origin, 0) + noise / 10)
+        def claim(values: Array) -> Array:
+            return np.ones_like(values) if curve.constant else np.maximum(values - origin, 0) + slack
+
+        lost = local(np.clip(run.plane.observed - fitted, -reach, reach)) / (local(claim(fitted)) + slack / 10)
+        return image + operator.embed(np.clip(lost, -0.5, 0.5)) * claim(image)
 
     def _weights(self, fitted: Array) -> Array:
         run, noise = self._run, self._calibration.noise
         if self._calibration.splits_variance:
             shares = variance_shares(run.stage.mixture.curve, fitted)
             return shares if noise[0].name == ADDITIVE else shares[::-1]
-        # Stopped on the path, the laws may not yet be those that the calibration describes.
-        if run.stage.mixture is not self._calibration.stage.mixture:
-            run.reweigh(self._calibration.stage)
         if run.plane.valid is None or len(noise) == 1:
             return run.weights
         # Where there is no measurement, all that is known of its noise is the shares.

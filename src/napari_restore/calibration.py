@@ -92,6 +92,8 @@ class Calibration:
         The noise in the user's units, with a component for each weight map.
     splits_variance : bool
         Whether the weight maps show the additive and multiplicative shares of the variance.
+    keeps_mean : bool
+        Whether the result's local mean is brought back to the data's.
     iterations : int
         The steps that the fit took.
     converged : bool
@@ -107,6 +109,7 @@ class Calibration:
     floor: float | None
     noise: NoiseFit
     splits_variance: bool
+    keeps_mean: bool
     iterations: int
     converged: bool
     notes: tuple[str, ...]

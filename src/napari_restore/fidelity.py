@@ -41,8 +41,10 @@ class DataSplit(Split):
 
     def force(self, fitted: Array) -> Array:
         """Return the data's pull on H u: minus the data term's subgradient."""
-        scale = -np.float32(self.penalty * (self._memory or 0.0))
-        return scale * (self.carry[self._window] + np.float32(RELAXATION - 1) * fitted[self._window])
+        force = np.float32(RELAXATION - 1) * fitted[self._window]
+        force += self.carry[self._window]
+        force *= -np.float32(self.penalty * (self._memory or 0.0))
+        return force
 
     def step(self, fitted: Array) -> None:
         """Take the proximal step, replacing H u in `fitted` by its next target, z − d."""

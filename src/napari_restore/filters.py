@@ -1,10 +1,16 @@
 """Small filters over the last two axes, each plane on its own."""
 
+from collections.abc import Callable
+from functools import wraps
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from .arrays import Array, Mask, dot
+from .parallel import parallel_map
+
+_STRIP = 100_000
 
 
 def _padded(image: NDArray, width: int = 1) -> NDArray:
@@ -16,6 +22,30 @@ def _middle(a: NDArray, b: NDArray, c: NDArray) -> NDArray:
     return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
 
 
+def _by_strips(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Run a filter that reaches two pixels on strips, so that its temporary arrays stay small."""
+
+    @wraps(function)
+    def filtered(image: Array) -> Array:
+        height = image.shape[-2]
+        step = max(_STRIP * height // image.size, 32)
+        if height <= step:
+            return function(image)
+        result = np.empty(image.shape, image.dtype)
+
+        def strip(top: int) -> None:
+            above = min(top, 2)
+            result[..., top : top + step, :] = function(image[..., top - above : top + step + 2, :])[
+                ..., above : above + step, :
+            ]
+
+        parallel_map(strip, range(0, height, step), image.size)
+        return result
+
+    return filtered
+
+
+@_by_strips
 def median3(image: Array) -> Array:
     """Return the 3 × 3 median, by a sorting network that is many times faster than SciPy's filter."""
     padded = _padded(image)
@@ -32,11 +62,13 @@ def _sum_of_four(padded: Array) -> Array:
     return padded[..., :-2, 1:-1] + padded[..., 2:, 1:-1] + padded[..., 1:-1, :-2] + padded[..., 1:-1, 2:]
 
 
+@_by_strips
 def neighbour_mean(image: Array) -> Array:
     """Return the mean of each pixel's four neighbours."""
     return _sum_of_four(_padded(image)) / 4
 
 
+@_by_strips
 def roughness(image: Array) -> Array:
     """Return the mean squared difference over the twelve links around a pixel that do not touch it."""
     padded = _padded(image)

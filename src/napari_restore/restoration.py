@@ -1,5 +1,6 @@
 """The stepwise level: a restoration that yields its progress and can be stopped and read at any time."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -80,6 +81,7 @@ class Restoration:
         self._arrays: tuple[NDArray, NDArray, NDArray] | None = None
         self._finished: list[tuple[_Task, int, bool, int]] = []
         self._history: tuple[Record, ...] = ()
+        self._lock = threading.Lock()
         self._seconds, self._done = 0.0, False
         self._steps = self._run()
 
@@ -131,7 +133,6 @@ class Restoration:
 
     def _take_turn(self, side_by_side: bool) -> None:
         """Advance the active blocks for a while, starting waiting ones as they finish."""
-        self._output()
         deadline = time.perf_counter() + _TURN * side_by_side
         lanes = min(threads(), self._most_at_once, len(self._active) + len(self._waiting))
         carried: list[_Task | None] = [*self._active, *[None] * (lanes - len(self._active))]
@@ -158,11 +159,11 @@ class Restoration:
 
     def _finish(self, task: _Task) -> None:
         self._finished.append(self._store(task))
-        task.run = task.block = task.steps = None
 
     def _store(self, task: _Task) -> tuple[_Task, int, bool, int]:
         assert task.block is not None
         outcome = task.block.outcome()
+        task.run = task.block = task.steps = None
         rows = weight_rows(self._calibrations[task.group], weight_names(self._calibrations))
         layout, tile = self._request.layout, task.tile
         paste_outcome(layout, self._output(), task.plane, tile.inner, outcome, tile.kept, rows)
@@ -171,8 +172,8 @@ class Restoration:
         return task, outcome.iterations, outcome.converged, outcome.spikes
 
     def _output(self) -> tuple[NDArray, NDArray, NDArray]:
-        if self._arrays is None:
-            self._arrays = untouched(self._request.image, len(weight_names(self._calibrations)))
+        with self._lock:
+            self._arrays = self._arrays or untouched(self._request.image, len(weight_names(self._calibrations)))
         return self._arrays
 
     @property
@@ -201,7 +202,7 @@ class Restoration:
             live.append((request.planes(self._groups[len(self._calibrations)])[0], self._tiles[0], block))
         if not (live or self._arrays):
             return np.array(request.image[index], np.float32)
-        picture = self._arrays[0] if self._arrays else np.array(request.image, np.float32)
+        picture = np.array(request.image, np.float32) if self._calibrator else self._output()[0]
         for where, tile, active in live:
             if active is not None:
                 paste(request.layout, picture, where, tile.inner, active.estimate()[(slice(None), *tile.kept)])
@@ -213,7 +214,9 @@ class Restoration:
         self._steps.close()  # type: ignore[attr-defined]
         if stopped:
             self._settle_early()
-        records = [*self._finished, *map(self._store, self._active)]
+        while self._active:
+            self._finish(self._active.pop())
+        records = self._finished
         calibrations, names = self._calibrations, weight_names(self._calibrations)
         image, residual, weights = self._output()
         missing = int(np.count_nonzero(~np.isfinite(request.image))) if request.image.dtype.kind == "f" else 0

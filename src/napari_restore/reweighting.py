@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .arrays import ABSENT, Array, Mask
 from .estimate.screening import Screened
 from .fidelity import Fidelity
 from .filters import halved, neighbour_mean, roughness, slopes
 from .noise import Mixture
 from .noise.evidence import Evidence
-from .noise.mixture import Expectation
+from .noise.weighing import weigh
 from .operators import Operator
 from .priors import Prior
 from .result import Record
@@ -127,47 +127,41 @@ class Reweighting:
         else:  # Taking back a pixel's own pull leaves the fit that there would have been without it.
             leverage, core = self.stage.leverage, self.stage.mixture.core
             variance = np.float32(leverage / (1 - leverage)) * core.variance_at(fitted)
-            predicted = fitted - variance * self.solver.force
-        size, screened = fitted.size, plane.screened
+            predicted = self.solver.force
+            predicted *= -variance
+            predicted += fitted
+        screened, nothing = plane.screened, np.broadcast_to(np.int8(0), fitted.size)
         return Evidence(
             plane.observed.reshape(-1),
             predicted.reshape(-1),
             roughness(fitted).reshape(-1),
-            np.zeros(size, np.float32) if screened is None else screened.texture.reshape(-1),
-            np.ones(size, np.float32) if plane.valid is None else plane.valid.reshape(-1).astype(np.float32),
-            np.zeros(size, np.int8) if screened is None else screened.level.reshape(-1),
-            screened.protected.reshape(-1) if screened is not None and plane.sharp else np.zeros(size, bool),
+            nothing if screened is None else screened.texture.reshape(-1),
+            np.broadcast_to(True, fitted.size) if plane.valid is None else plane.valid.reshape(-1),
+            nothing if screened is None else screened.level.reshape(-1),
+            screened.protected.reshape(-1) if screened is not None and plane.sharp else nothing.view(bool),
         )
 
     def reweigh(self, stage: Stage, evidence: Evidence | None = None) -> None:
         """Take the E-step, and hand the energy that follows to the solver."""
-        plane, mixture = self.plane, stage.mixture
-        predicted = plane.observed
+        plane, mixture, shape = self.plane, stage.mixture, self.plane.observed.shape
+        cost = mixture.core.cost(np.zeros(1, np.float32))
         if mixture.fixed:
-            expected = Expectation(np.broadcast_to(np.float32(1), (1, predicted.size)))
+            counted = np.ones(shape, np.float32) if plane.valid is None else plane.valid.astype(np.float32)
+            linear = counted * np.float32(cost.linear) if cost.linear else None
+            counted *= np.float32(cost.quadratic)
+            self.weights = np.broadcast_to(np.float32(1), (1, *shape))
+            self.fidelity = Fidelity(plane.observed, counted, linear, 1 / mixture.core.variance)
         else:
-            evidence = evidence or self.evidence()
-            predicted = evidence.predicted.reshape(predicted.shape)
-            expected = mixture.expect(evidence, plane.sharp)
-        self.weights = expected.weights.reshape(-1, *predicted.shape)
-        self.fidelity = mixture.fidelity(plane.observed, predicted, expected, plane.valid)
-        if plane.sharp:
-            self._spare_detail(mixture, predicted)
-            if pull := mixture.core.cost(predicted).linear:
-                # A bounded pull moves a pixel by pull / penalty in a step, which has to match the image's detail.
-                self.fidelity = self.fidelity._replace(precision=min(self.fidelity.precision, 3 * pull / stage.detail))
-        self.set_stage(stage)
-
-    def _spare_detail(self, mixture: Mixture, predicted: Array) -> None:
-        """Adjust the data term where, with no blur, the prior would otherwise flatten real things."""
-        _, quadratic, linear, _ = self.fidelity
-        variance = mixture.core.variance_at(predicted)
-        if variance.ndim:
-            # Smoothing in proportion to the variance wipes out bright detail; to the deviation, it does not.
-            quadratic *= np.sqrt(variance / np.float32(mixture.core.variance))
-        if linear is not None and self.plane.screened is not None:
+            evidence, self.weights = evidence or self.evidence(), ABSENT  # The old weights make room.
+            self.weights, self.fidelity = weigh(mixture, evidence, plane.sharp, shape)
+        if plane.sharp and self.fidelity.linear is not None and plane.screened is not None:
             # A bounded pull would let the prior erase a line or a small spot whole, however bright.
-            linear[self.plane.screened.structure] *= 8
+            self.fidelity.linear[plane.screened.structure] *= 8
+        if plane.sharp and cost.linear:
+            # It moves a pixel by pull / penalty in a step, which has to match the image's detail.
+            precision = min(self.fidelity.precision, 3 * cost.linear / stage.detail)
+            self.fidelity = self.fidelity._replace(precision=precision)
+        self.set_stage(stage)
 
     def set_stage(self, stage: Stage) -> None:
         """Change the strength or the penalties, keeping the weights."""

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import ABSENT, Array
 from .fidelity import DataSplit, Fidelity
 from .operators import Operator
 from .priors import Prior
@@ -91,12 +91,14 @@ class Solver:
 
     def _trusted_share(self, fidelity: Fidelity) -> float:
         """Return the share of the pixels on which the data have a hold."""
-        hold = fidelity.quadratic if fidelity.linear is None else fidelity.quadratic + fidelity.linear**2 / 2
-        return float(np.count_nonzero(hold > 0.02 * fidelity.precision)) / hold.size
+        held = fidelity.quadratic > 0.02 * fidelity.precision
+        if fidelity.linear is not None:
+            held |= fidelity.linear > (0.04 * fidelity.precision) ** 0.5
+        return float(np.count_nonzero(held)) / held.size
 
     def _symbol(self, frequencies: Frequencies) -> Array | float:
         pairs = zip(self._ratios, self.terms, strict=True)
-        return sum((np.float32(ratio) * term.symbol(frequencies) for ratio, term in pairs), np.zeros(1, np.float32))
+        return sum(np.asarray(term.symbol(frequencies), np.float32) * ratio for ratio, term in pairs)
 
     def advance(self, steps: int = 1) -> None:
         """Take some steps, and measure the change that the last one makes."""
@@ -126,6 +128,10 @@ class Solver:
         """Return the estimate, or another image, with the constraints met exactly and not just nearly."""
         image = self.operator.make_feasible(self.image if image is None else image)
         return image if self.floor is None else np.maximum(image, np.float32(self.floor))
+
+    def release(self) -> None:
+        """Free all that only further steps would need."""
+        self.terms, self._pull, self._data.carry, self._inverse = [], ABSENT, ABSENT, None
 
     def clone(self) -> Self:
         """Return a solver that goes on from the same state on its own."""

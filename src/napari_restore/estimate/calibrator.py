@@ -86,6 +86,8 @@ class Calibrator:
             stage = replace(stage, mixture=_on_guard(stage.mixture))
         thorough = request.settings.quality == "best"
         noise = describe(stage.mixture, self.run, fitting.survey, self._setup.units, request.model.multiplies)
+        dense = request.model.follows_intensity and sum(not part.outlier for part in noise) > 1
+        skewed = dense or not stage.mixture.curve.constant
         return Calibration(
             self._setup,
             tuple(fitting.path),
@@ -97,6 +99,7 @@ class Calibrator:
             self._floor,
             replace(noise, estimated_error=fitting.error * self._setup.units.scale),
             request.model.multiplies,
+            skewed and self._setup.geometry.abel_axis is None,
             self.run.solver.iterations,
             not self.run.exhausted,
             tuple(self._notes),

@@ -11,8 +11,8 @@ from ..operators.abel import is_horizontal
 from ..request import EVERYWHERE, Region, Request
 
 _PLANE_PIXELS, _VOLUME_PIXELS = 150_000, 200_000
-_LEAST_SIDE = 128
-_MOST_CANDIDATES = 36
+_LEAST_SIDE = 64
+_MOST_CANDIDATES = 80
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _crop_size(request: Request, abel_angle: float | None) -> tuple[tuple[int, .
         return (depth, min(frame[1], side), min(frame[2], side)), 1
     if np.prod(frame) <= _PLANE_PIXELS:
         return frame, _PLANE_PIXELS // int(np.prod(frame))
-    size = (1, *(min(n, max(_LEAST_SIDE, 12 * r)) for n, r in zip(frame[1:], reach[1:], strict=True)))
+    size = (1, *(min(n, max(_LEAST_SIDE * (2 if r else 1), 12 * r)) for n, r in zip(frame[1:], reach[1:], strict=True)))
     return size, max(_PLANE_PIXELS // int(np.prod(size)), 1)
 
 
@@ -97,6 +97,7 @@ def _candidates(
 
 
 def _contrast(crop: tuple[NDArray, Mask | None]) -> float:
+    """Return the mean difference over two pixels: fine detail is what decides the strength."""
     values, valid = crop
-    sparse = (values[..., ::3, ::3] if valid is None else values[valid][::9]).astype(float)
-    return float(np.abs(sparse - sparse.mean()).mean()) if sparse.size else 0.0
+    differences = np.abs(np.diff((values[..., ::3, ::2] if valid is None else values[valid][::2]).astype(float)))
+    return float(differences.mean()) if differences.size else 0.0

@@ -42,8 +42,8 @@ class Evidence:
     observed: Array
     predicted: Array
     roughness: Array
-    texture: Array
-    count: Array
+    texture: NDArray
+    count: NDArray
     level: NDArray[np.int8]
     protected: Mask
 
@@ -73,13 +73,14 @@ class Evidence:
         usable = (self.count > 0) & ~self.protected
         stride = len(self.count) // size | 1
         if stride == 1 or usable.sum() < size:
-            return self.take(np.flatnonzero(usable if usable.any() else self.count >= 0))
+            few = self.take(np.flatnonzero(usable if usable.any() else self.count >= 0))
+            return replace(few, count=few.count.astype(np.float32))
         magnitude = np.abs(self.error) * usable
         rare = magnitude > np.quantile(magnitude[::stride], 1 - size / 8 / len(self.count))
         common = np.flatnonzero(usable & ~rare)
         # The golden-ratio sequence cannot fall in step with the image's columns, as a stride could.
         picked = common[(np.arange(size) * 0.6180339887498949 % 1 * len(common)).astype(int)]
         sample = self.take(np.concatenate([picked, np.flatnonzero(rare)]))
-        count = sample.count.copy()
+        count = sample.count.astype(np.float32)
         count[:size] *= len(common) / size
         return replace(sample, count=count)

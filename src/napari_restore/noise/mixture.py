@@ -1,12 +1,11 @@
-"""A mixture of noise laws: its E-step, its M-step, and the data term that its weights give."""
+"""A mixture of noise laws, with its E-step and its M-step."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Mask, dot
-from ..fidelity import Fidelity
+from ..arrays import Array, dot
 from .curve import Curve
 from .evidence import Evidence
 from .gaussian import Gaussian
@@ -28,13 +27,12 @@ class Expectation(NamedTuple):
     ----------
     weights : array
         The probability of each shown law at each pixel.
-    firmness : array or float
-        A factor for the narrowest law's pull. Where that law is much narrower than the prediction is sure,
-        even a small weight would pin the image to the pixel; with this, the image moves by that weight.
+    unsure : array
+        The variance of the prediction, over that of the narrowest noise.
     """
 
     weights: Array
-    firmness: Array | float = 1.0
+    unsure: Array
 
 
 @dataclass(frozen=True)
@@ -120,8 +118,8 @@ class Mixture:
         weights[-2] += weights[-1]
         return weights[:-1]
 
-    def expect(self, evidence: Evidence, sharp: bool = False) -> Expectation:
-        """Take the E-step, for pixels judged by their neighbours (`sharp`) or by a fit through a blur."""
+    def expect(self, evidence: Evidence) -> Expectation:
+        """Take the E-step."""
         weights = self._joint(evidence)
         weights /= weights.sum(axis=0)
         if evidence.protected.any():
@@ -130,13 +128,7 @@ class Mixture:
         usual, *_, surprise = self._doubts(evidence)
         unsure = usual.extra + weights[-1] / (weights[0] + np.float32(1e-20)) * (surprise.extra - usual.extra)
         own = self.core.variance_at(evidence.predicted)
-        unsure = unsure / own + np.float32(max(self.inflation - 1, 0))
-        # With no blur, a fit cannot follow a pixel halfway, so only the unlikely ones are let go. Under a
-        # blur, an outlier taken for good rings far around, so all are held as loosely as they are doubted.
-        caution, least = (10, 0) if sharp else (1, (1 - self.core.share) / 2)
-        firmness = 1 / (1 + np.maximum(1 - caution * weights[0], least) * unsure)
-        firmness[evidence.on_levels] *= np.clip(4 * weights[0, evidence.on_levels] - 2.5, 0, 1)
-        return Expectation(self._merged(weights[:-1]), firmness)
+        return Expectation(self._merged(weights[:-1]), unsure / own + np.float32(max(self.inflation - 1, 0)))
 
     def log_likelihood(self, evidence: Evidence) -> float:
         """Return the log-likelihood of the evidence."""
@@ -187,35 +179,14 @@ class Mixture:
         ratio = dot(trust, evidence.error**2 / spread) / max(float(trust.sum()), 1e-30)
         slope = float(np.clip(self.slope * ratio, least_slope, 1.0))
         rest = sorted(laws[1:], key=lambda law: (isinstance(law, Stuck), law.outlier, law.variance))
-        core = laws[0]
-        if (
-            rest
-            and not rest[0].outlier
-            and rest[0].share > 2 * core.share
-            and rest[0].variance < 4 * inflation * core.variance
-        ):
-            # A law of nearly the same width has taken the narrowest one's pixels: hand them back.
-            core, rest[0] = replace(core, share=rest[0].share), replace(rest[0], share=core.share)
-        return replace(self, laws=(core, *rest), inflation=inflation, slope=slope)
+        return replace(self, laws=_core_first(laws[0], rest, inflation), inflation=inflation, slope=slope)
 
-    def fidelity(self, observed: Array, predicted: Array, expected: Expectation, valid: Mask | None) -> Fidelity:
-        """Return the data term for fixed weights."""
-        if self.fixed and valid is None and isinstance(self.core, Gaussian) and not self.core.mean:
-            return Fidelity(observed, np.full_like(observed, 1 / self.core.variance), None, 1 / self.core.variance)
-        quadratic, linear, shift = np.zeros(observed.shape, np.float32), None, None
-        for number, (law, weight) in enumerate(zip(self.shown, expected.weights, strict=True)):
-            cost = law.cost(predicted)
-            if number == 0:
-                weight = weight * np.asarray(expected.firmness, np.float32) ** (0.5 if cost.linear else 1)
-            weight = weight.reshape(observed.shape)
-            if np.any(cost.quadratic):
-                quadratic += weight * np.asarray(cost.quadratic, np.float32)
-            if cost.linear:
-                linear = weight * np.float32(cost.linear) + (0 if linear is None else linear)
-            if cost.mean:
-                shift = weight * np.float32(cost.quadratic * cost.mean) + (0 if shift is None else shift)
-        centre = observed if shift is None else observed - shift / np.maximum(quadratic, np.float32(1e-30))
-        if valid is not None:
-            quadratic *= valid
-            linear = None if linear is None else linear * valid
-        return Fidelity(centre, quadratic, linear, 1 / self.core.variance)
+
+def _core_first(core: Law, rest: list[Law], inflation: float) -> tuple[Law, ...]:
+    """Hand the narrowest law back its pixels where one of nearly the same width has taken them."""
+    if not rest or rest[0].outlier:
+        return core, *rest
+    rival, *others = rest
+    if rival.share > 2 * core.share and rival.variance < 4 * inflation * core.variance:
+        core, rival = replace(core, share=rival.share), replace(rival, share=core.share)
+    return core, rival, *others

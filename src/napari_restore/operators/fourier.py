@@ -99,7 +99,7 @@ def _unpack(real: Array, imaginary: Array, parts: Array) -> None:
 def _divide(packed: NDArray, gains: NDArray, inverse: Array, first_row: int, last_row: int) -> None:
     """Turn the spectrum of pull + i·target into that of u + i·Hu, a pair of opposite frequencies at a time."""
     depth, height, width = packed.shape
-    half, i = np.float32(0.5), np.complex64(1j)
+    half = np.float32(0.5)
     for z in range(depth):
         level, far_z = (z, -z % depth) if len(gains) > 1 else (0, z)
         for y in range(first_row, last_row):
@@ -107,10 +107,10 @@ def _divide(packed: NDArray, gains: NDArray, inverse: Array, first_row: int, las
             near, far, h, scale = packed[z, y], packed[far_z, far_y], gains[level, y], inverse[level, y]
             # The first and middle columns pair with themselves, so only one of two rows may take them.
             leads = (z, y) <= (far_z, far_y)
-            for x in range(0 if leads else 1, width // 2 + 1 if leads else (width + 1) // 2):
-                far_x = width - x if x else 0
+            for x in range(np.uint64(0 if leads else 1), np.uint64(width // 2 + 1 if leads else (width + 1) // 2)):
+                far_x = np.uint64(width) - x if x else x
                 a, b = near[x], far[far_x].conjugate()
-                u = (a + b - i * (a - b) * h[x].conjugate()) * (half * scale[x])
-                blurred = i * h[x] * u
-                near[x] = u + blurred
-                far[far_x] = (u - blurred).conjugate()
+                turned = np.complex64(1j) * h[x]
+                u = (a + b + (a - b) * turned.conjugate()) * (half * scale[x])
+                near[x] = u + turned * u
+                far[far_x] = (u - turned * u).conjugate()

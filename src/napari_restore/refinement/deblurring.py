@@ -26,7 +26,7 @@ class Deblurrer(Refiner):
             solver.use_prior(Anchor(self.image))
             solver.weigh(run.fidelity, stiffness)
             yield from run.round(steps=_DATA_STEPS)
-            noisy = solver.image.copy()
+            noisy = solver.image
             added = noisy - self.image
             variance, correlation = _moments(added[self._operator.interior])
             # Overlapping patches share smooth noise, which then looks like structure: so the threshold rises.

@@ -93,4 +93,4 @@ class Denoiser(Refiner):
         how = Pass(LowRank(1.2), side=8, members=32, stride=6)
         coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
         coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
-        return self._estimate + np.float32(0.7) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
+        return self._estimate + np.float32(0.6) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
