@@ -11,9 +11,9 @@ import numpy as np
 from common import Row, photograph, timed
 
 from napari_restore import psf, restore, simulate
-from napari_restore.fidelity import Fidelity
+from napari_restore.core.fidelity import Fidelity
+from napari_restore.core.parallel import thread_limit
 from napari_restore.operators import convolution, cosine, fourier
-from napari_restore.parallel import thread_limit
 from napari_restore.priors import TotalVariation
 from napari_restore.solver import Solver
 

@@ -12,11 +12,12 @@ import tifffile
 import zarr
 from helpers import ALL_MODELS
 
-from napari_restore import block, psf, restore, simulate
+from napari_restore import psf, restore, simulate
 from napari_restore.cli import main
 from napari_restore.files import read_image
 from napari_restore.files.tiff import TiffSink
 from napari_restore.files.zarr import ZarrSink
+from napari_restore.pipeline import block
 
 
 @pytest.fixture

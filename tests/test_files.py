@@ -51,6 +51,7 @@ def test_text_as_programs_save_it(content, tmp_path):
         ("1 2 3\n4 5\n", "Line 2 has 2"),
         ("1 2 3\n4 x 6\n", "Line 2 holds 'x'"),
         ("1,234;5\n6;7\n", "thousands"),
+        ("#DIV/0!;2;3\n4;5;6\n", "Line 1 holds"),
         ("", "no numbers"),
     ],
 )

@@ -12,7 +12,8 @@ import zarr
 from helpers import rms
 from skimage import data
 
-from napari_restore import block, metrics, psf, restore, simulate
+from napari_restore import metrics, psf, restore, simulate
+from napari_restore.pipeline import block
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ from helpers import rms
 from scipy import ndimage, optimize
 
 from napari_restore import psf
-from napari_restore.fidelity import DataSplit, Fidelity
+from napari_restore.core.fidelity import DataSplit, Fidelity
+from napari_restore.core.parallel import thread_limit
 from napari_restore.operators import Abel, Identity, convolution
-from napari_restore.parallel import thread_limit
 from napari_restore.priors import LogGrowth, TotalVariation, TotalVariationHessian
 from napari_restore.priors.patches.groups import invert, match
 from napari_restore.priors.stencil import shrink_factors

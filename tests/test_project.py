@@ -43,13 +43,21 @@ def test_importing_the_package_loads_nothing_heavy():
     assert python("import sys, napari_restore; print('numpy' in sys.modules)").stdout.strip() == "False"
 
 
-def test_the_parts_know_nothing_of_the_rooms_above():
+ROOMS = (
+    *("core", "psf", "operators", "noise", "priors", "solver", "models", "settings", "result", "screening", "problem"),
+    *("refinement", "estimate", "pipeline", "metrics", "simulate", "radiography", "diagnostics", "files", "jobs"),
+    *("samples", "layers", "widgets", "demo", "cli", "__main__", "__init__"),
+)
+
+
+def test_imports_point_down_the_list_of_rooms():
     package = Path(napari_restore.__file__).parent
-    allowed = {"arrays", "parallel", "splitting", "fidelity", "operators", "noise", "priors"}
-    for path in (path for room in ("operators", "noise", "priors") for path in (package / room).rglob("*.py")):
-        depth = len(path.relative_to(package).parts)
-        nodes = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
-        assert {node.module.split(".")[0] for node in nodes if node.level == depth} <= allowed, path
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for room in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
+                    assert ROOMS.index(room) < ROOMS.index(parts[0]), (path, room)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -73,7 +81,8 @@ def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
     done = python("""
         import napari
         from qtpy.QtCore import QTimer
-        from napari_restore import demo, reweighting
+        from napari_restore import demo
+        from napari_restore.problem import reweighting
         reweighting.Reweighting.exhausted = False
         reweighting.Reweighting.settled = lambda *_: False
         reweighting.Reweighting.most_steps = property(lambda _: 10**9, lambda *_: None)
@@ -87,14 +96,14 @@ def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
 @pytest.mark.parametrize(
     "name",
     [
-        "api",
+        "pipeline.api",
         "layers.console",
         "metrics",
         "models",
         "psf.kernels",
         "psf.optics",
         "radiography",
-        "restoration",
+        "pipeline.restoration",
         "settings",
     ],
 )

@@ -16,8 +16,9 @@ from napari.utils.notifications import notification_manager
 from npe2 import PluginManifest
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_restore import block, load_recipe, psf, restore, samples, save_recipe, simulate
+from napari_restore import load_recipe, psf, restore, samples, save_recipe, simulate
 from napari_restore.layers.results import result_of
+from napari_restore.pipeline import block
 from napari_restore.widgets import restore as restoring
 from napari_restore.widgets.batch import BatchWidget
 from napari_restore.widgets.compare import CompareWidget
@@ -109,7 +110,7 @@ def endless(viewer, camera, qtbot):
     widget.more.show({"tolerance": 1e-30, "max_iterations": 10**9})
     widget.automatic.value, widget.strength.value = False, 8
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("napari_restore.reweighting.Reweighting.settled", lambda *_: False)
+        patch.setattr("napari_restore.problem.reweighting.Reweighting.settled", lambda *_: False)
         widget.run_button.native.click()
         qtbot.waitUntil(lambda: len(viewer.layers) == 2, timeout=120_000)
         yield widget

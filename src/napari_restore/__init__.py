@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import restore
+    from .files.recipe import load_recipe, save_recipe
     from .layers import restore_layer
-    from .recipe import load_recipe, save_recipe
-    from .restoration import Restoration
+    from .pipeline.api import restore
+    from .pipeline.restoration import Restoration
     from .result import RestoreWarning, Result
     from .settings import Settings
 
@@ -26,14 +26,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Restoration": "restoration",
+    "Restoration": "pipeline.restoration",
     "RestoreWarning": "result",
     "Result": "result",
     "Settings": "settings",
-    "load_recipe": "recipe",
-    "restore": "api",
+    "load_recipe": "files.recipe",
+    "restore": "pipeline.api",
     "restore_layer": "layers",
-    "save_recipe": "recipe",
+    "save_recipe": "files.recipe",
 }
 _PUBLIC_MODULES = (
     "diagnostics",

@@ -13,11 +13,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .batch import Batch, Finished
 from .files.image import extra
+from .files.recipe import load_recipe
 from .files.writing import DTYPES, SINKS, Outputs
+from .jobs.batch import Batch, Finished
 from .models import MODELS
-from .recipe import load_recipe
 from .settings import OPTIONS, parse
 
 _EPILOGUE = """models:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from . import metrics
-from .axes import Layout, resolve_axes
+from .core.axes import Layout, resolve_axes
 from .noise import NoiseFit
 from .result import Result
 

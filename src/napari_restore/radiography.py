@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
+from .core.filters import fill, median3
 from .estimate.symmetry import find_axis
-from .filters import fill, median3
 
 __all__ = ["Corrected", "correct", "find_axis"]
 

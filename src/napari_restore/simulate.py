@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .axes import resolve_axes
+from .core.axes import resolve_axes
 from .psf.preparation import checked_psf
 
 __all__ = [

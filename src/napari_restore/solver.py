@@ -9,11 +9,11 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import ABSENT, Array
-from .fidelity import DataSplit, Fidelity
+from .core.arrays import ABSENT, Array
+from .core.fidelity import DataSplit, Fidelity
+from .core.splitting import Floor, Frequencies, Term
 from .operators import Operator
 from .priors import Prior
-from .splitting import Floor, Frequencies, Term
 
 
 class Solver:

@@ -4,22 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..axes import Index
-from ..calibration import Calibration, Geometry, Setup
+from ..core.axes import Index
 from ..noise import Bright, Gaussian, Mixture
 from ..operators import Identity
 from ..operators.abel import is_horizontal
 from ..priors import Patches
+from ..problem.request import Request
+from ..problem.reweighting import Reweighting, Steps
+from ..problem.units import Units, find_units
 from ..refinement import Refinement
-from ..request import Request
 from ..result import Record
-from ..reweighting import Reweighting, Steps
-from ..units import Units, find_units
+from ..screening.levels import find_levels
+from ..screening.screen import Screen, choose_mode_width
+from .calibration import Calibration, Geometry, Setup
 from .fitting import Fitting
-from .levels import find_levels
 from .report import describe
 from .sampling import take_sample
-from .screening import Screen, choose_mode_width
 from .survey import Known
 from .symmetry import find_axis, projection_notes
 

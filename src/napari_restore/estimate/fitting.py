@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..core.arrays import Array, dot
 from ..models import Model
 from ..noise import Curve, Gaussian, Laplace, Mixture
+from ..noise.correlation import WHITE
 from ..noise.evidence import Evidence, Level
-from ..reweighting import Reweighting, Stage, Steps, first_detail
-from .correlation import WHITE
+from ..problem.reweighting import Reweighting, Stage, Steps, first_detail
 from .held_out import HeldOut
 from .probe import Probe
 from .selection import Limits, choose, first_mixture, fit
@@ -151,7 +151,7 @@ class Fitting:
         if self._sharp:
             return Limits(least, 0.3, self._pinned, judged_in_calm=not self.run.plane.dense)
         slope = self.run.stage.mixture.slope if self.run.solver.iterations and self._mixed else 0.0
-        return Limits(least, max(_SLOWEST_SLOPE * slope, 1e-7), self._pinned)
+        return Limits(least, max(_SLOWEST_SLOPE * slope, 1e-7), self._pinned, not self.run.plane.dense)
 
     def _variance(self) -> Array:
         """Return the variance of each good pixel's noise, as well as it is known."""

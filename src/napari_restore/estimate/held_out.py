@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..noise.evidence import Evidence
-from ..reweighting import Reweighting, Stage
+from ..problem.reweighting import Reweighting, Stage
 from .selection import Limits, fit
 
 _SHARE, _MOST_PIXELS = 0.03, 4000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array, dot
-from ..parallel import WORTH_SHARING, parallel_map
-from ..reweighting import Reweighting
-from .correlation import Correlation
+from ..core.arrays import Array, dot
+from ..core.parallel import WORTH_SHARING, parallel_map
+from ..noise.correlation import Correlation
+from ..problem.reweighting import Reweighting
 
 # The probe's size in noise deviations: clear of rounding, and smoothing over the prior's kinks.
 _SIZE = 0.3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..noise import Component, Curve, Mixture, NoiseFit
-from ..reweighting import Reweighting
-from ..units import Units
+from ..problem.reweighting import Reweighting
+from ..problem.units import Units
 from .survey import Survey
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Mask
-from ..axes import Index
+from ..core.arrays import Mask
+from ..core.axes import Index
 from ..operators.abel import is_horizontal
-from ..request import EVERYWHERE, Region, Request
+from ..problem.request import EVERYWHERE, Region, Request
 
 _PLANE_PIXELS, _VOLUME_PIXELS = 150_000, 200_000
 _LEAST_SIDE = 64

@@ -7,7 +7,7 @@ import numpy as np
 from ..models import Family, Model
 from ..noise import Gaussian, Mixture, Stuck
 from ..noise.evidence import Evidence, Level
-from ..reweighting import Plane
+from ..problem.reweighting import Plane
 
 # A prediction's errors have longer tails than the noise, which a further dense law could feign.
 # So it has to earn this much log-likelihood for each pixel.

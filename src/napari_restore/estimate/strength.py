@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..core.arrays import Array, dot
 from ..noise import Laplace, Mixture
-from ..reweighting import Plane, Reweighting, Steps
+from ..problem.reweighting import Plane, Reweighting, Steps
 from .probe import Probe
 
 Risk = Callable[[float], Generator[None, None, float]]

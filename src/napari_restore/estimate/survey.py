@@ -12,9 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from ..arrays import Array, Mask
+from ..core.arrays import Array, Mask
 from ..noise import Curve
-from .correlation import WHITE, Correlation, find_correlation
+from ..noise.correlation import WHITE, Correlation
+from .correlation import find_correlation
 
 SIDE = 8
 _ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()

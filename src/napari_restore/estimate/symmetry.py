@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
-from ..filters import fill, median3
+from ..core.filters import fill, median3
 from ..operators.abel import axis_coordinates, is_horizontal
 
 _MOST_TILT = 8.0

@@ -1,4 +1,4 @@
-"""Reading images and PSFs with their axes and pixel size."""
+"""Images and PSFs with their axes and pixel size, recipes and tables, to and from files."""
 
 from .image import ImageFile
 from .reading import read_image, read_psf

@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A spreadsheet's error in the first cell is a bad value, not a comment.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 
 
@@ -31,7 +33,7 @@ def decode(content: bytes) -> str:
 def parse_image(text: str) -> NDArray[np.float64]:
     """Return the table of numbers in a text, below any title or header and beside any row numbers."""
     numbered = enumerate(text.replace("−", "-").split("\n"), 1)
-    lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"') and not line.lstrip().startswith("#")]
+    lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"') and not _COMMENT.match(line)]
     if not lines:
         raise ValueError("It holds no numbers.")
     rows = _split(lines)

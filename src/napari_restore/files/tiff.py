@@ -31,13 +31,8 @@ def read_tiff(path: Path) -> ImageFile:
         named = "".join(
             a if a in "TCZYXS" else "C" if n <= 8 else "T" for a, n in zip(series.axes, series.shape, strict=True)
         )
-        axes = (
-            named
-            if set(series.axes[: -len("YXS" if named.endswith("S") else "YX")]) - set("QI")
-            or len(named) == 2
-            or named == "YXS"
-            else None
-        )
+        leading = series.axes.removesuffix("S")[:-2]
+        axes = None if leading and set(leading) <= set("QI") else named
         return ImageFile(OnDisk(path, series.shape, series.dtype, _read_window), axes, sizes, unit)
 
 

@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parallel import cores
+from ..core.parallel import cores
 from ..result import Result
 from .image import ImageFile
 from .staging import Staging
@@ -68,7 +68,7 @@ def write_result(
         sinks.append(sink_type(staging.path / name, replace(source, data=array, axes=axes), dtype, channels))
     total = prod(arrays[0].numblocks)
     # Progress counts tiles, so it means nothing under another tiling, as on a machine with more memory.
-    tiling = [list(map(list, array.chunks)) for array in arrays]
+    tiling = [list(array.chunksize) for array in arrays]
     done, clipped = (
         (staging.state["done"], staging.state["clipped"]) if staging.state.get("tiling") == tiling else (0, 0)
     )
@@ -86,11 +86,7 @@ def write_result(
                 clipped += count
         del computed
         done += len(batch)
-        staging.remember(
-            done=done,
-            clipped=clipped,
-            **({} if "tiling" in staging.state and staging.state["tiling"] == tiling else {"tiling": tiling}),
-        )
+        staging.remember(done=done, clipped=clipped, tiling=tiling)
         yield done / total
     for sink in sinks:
         sink.finish()
@@ -123,9 +119,8 @@ def _arranged(result: Result, role: str, sink_type: Any) -> tuple[da.Array, str]
         if "S" in (letters[axis] for axis in group):
             group.sort(key=lambda axis: letters[axis] == "S")
     shape = [prod(array.shape[axis] for axis in group) for group in groups]
-    return array.transpose([axis for group in groups for axis in group]).reshape(shape, merge_chunks=False) if len(
-        shape
-    ) < array.ndim else array.transpose([group[0] for group in groups]), order
+    array = array.transpose([axis for group in groups for axis in group])
+    return (array.reshape(shape, merge_chunks=False) if len(shape) < array.ndim else array), order
 
 
 def _channel_names(result: Result, count: int, keeps_samples: bool) -> list[str]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..api import restore
 from ..models import Model
+from ..pipeline.api import restore
 from ..result import Result
 from .results import add_layers, result_layers
 from .source import Inputs, Region

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..files.image import ImageFile, unit_named
 from ..files.zarr import open_levels
-from ..saving import Saved
+from ..jobs.saving import Saved
 from .results import LayerData, result_layers
 from .source import length_unit, spacing_of, steps
 

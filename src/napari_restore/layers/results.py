@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..request import is_lazy
+from ..problem.request import is_lazy
 from ..result import Result
 from .source import Region, is_rgb, placement
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..axes import resolve_axes
+from ..core.axes import resolve_axes
+from ..problem.request import Request
+from ..settings import Settings
 
 Region = tuple[slice, ...]
 
@@ -138,8 +140,5 @@ class Inputs:
         """Return the region's data and mask. For a store that is not lazy in itself, this reads them."""
         if not self.region:
             return self.data, self.mask
-        from ..request import Request
-        from ..settings import Settings
-
         mask = None if self.mask is None else Request(self.data, Settings(axes=self.keywords["axes"]), self.mask).mask
         return self.data[self.region], None if mask is None else mask[self.region]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, Mask
+from ..core.arrays import Array, Mask
 
 
 class Level(NamedTuple):

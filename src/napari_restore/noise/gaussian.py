@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..arrays import Array, dot
+from ..core.arrays import Array, dot
 from .curve import Curve
 from .evidence import Evidence
 from .law import Cost, Doubt, Law

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..core.arrays import Array, dot
 from .curve import Curve
 from .evidence import Evidence
 from .gaussian import Gaussian

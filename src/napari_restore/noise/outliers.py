@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, dot
+from ..core.arrays import Array, dot
 from .evidence import Evidence, Level
 from .law import Doubt, Law
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..fidelity import Fidelity
-from ..parallel import parallel_map
+from ..core.arrays import Array
+from ..core.fidelity import Fidelity
+from ..core.parallel import parallel_map
 from .evidence import Evidence
 from .mixture import Mixture
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, ndimage, sparse
 
-from ..arrays import Array, Shape
-from ..parallel import in_parts
-from ..splitting import Symbol
+from ..core.arrays import Array, Shape
+from ..core.parallel import in_parts
+from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies, good_size
 
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, Shape
-from ..splitting import Frequencies, Symbol, Term
+from ..core.arrays import Array, Shape
+from ..core.splitting import Frequencies, Symbol, Term
 
 Spacing = tuple[float, float, float]
 

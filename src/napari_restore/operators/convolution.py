@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Shape
+from ..core.arrays import Shape
 from .base import Operator, Spacing, good_size, is_quick
 from .cosine import CosineConvolution
 from .fourier import FourierConvolution

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..arrays import Array, Shape, flat
-from ..parallel import in_parts, kernel
-from ..splitting import Symbol
+from ..core.arrays import Array, Shape, flat
+from ..core.parallel import in_parts, kernel
+from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies
 from .transforms import coupled_axes, transform
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..arrays import Array, Shape, flat
-from ..parallel import in_parts, kernel, threads
-from ..splitting import Symbol, Term
+from ..core.arrays import Array, Shape, flat
+from ..core.parallel import in_parts, kernel, threads
+from ..core.splitting import Symbol, Term
 from .base import Operator, Spacing, frequencies
 from .mirror import Mirror
 from .transforms import coupled_axes, transform

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, Shape
-from ..parallel import in_parts, kernel, parallel_map
-from ..splitting import Symbol
+from ..core.arrays import Array, Shape
+from ..core.parallel import in_parts, kernel, parallel_map
+from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies, good_size, is_quick
 from .transforms import coupled_axes, transform
 

@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array
-from ..parallel import kernel
-from ..splitting import RELAXATION, Term
+from ..core.arrays import Array
+from ..core.parallel import kernel
+from ..core.splitting import RELAXATION, Term
 
 
 class Mirror(Term):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..parallel import threads
+from ..core.parallel import threads
 
 
 def transform(function: Callable[..., NDArray], array: NDArray, axes: tuple[int, ...]) -> None:

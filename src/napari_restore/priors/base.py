@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.splitting import Term
 from ..operators import Operator
-from ..splitting import Term
 
 
 class Prior(ABC):

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.splitting import Term
 from ..operators import Operator
-from ..splitting import Term
 from .base import Prior
 from .stencil import Stencil, StencilNorm, directions
 from .total_variation import gradient
@@ -41,7 +41,7 @@ class TotalVariationHessian(Prior):
         K. Unset, it is ten times that estimate's mean slope.
     """
 
-    curvature: float = 0.15
+    curvature: float = 0.35
     edge_stopping: bool = True
     edge_threshold: float | None = None
     copies = 9

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, flat
+from ..core.arrays import Array, flat
+from ..core.parallel import WORTH_SHARING, kernel, parallel_map
+from ..core.splitting import RELAXATION, Frequencies, Term
 from ..operators import Operator
-from ..parallel import WORTH_SHARING, kernel, parallel_map
-from ..splitting import RELAXATION, Frequencies, Term
 
 # Up to four (offset along Z, Y and X, coefficient) pairs.
 Stencil = Sequence[tuple[NDArray, float]]

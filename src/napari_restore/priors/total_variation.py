@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.splitting import Term
 from ..operators import Operator
-from ..splitting import Term
 from .base import Prior
 from .stencil import Stencil, StencilNorm, directions
 

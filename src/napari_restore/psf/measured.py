@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from ..filters import median3
+from ..core.filters import median3
 from .kernels import Kernel
 from .preparation import remove_background
 

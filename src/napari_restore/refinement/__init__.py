@@ -1,7 +1,7 @@
 """The patch prior at work: data steps and patch filterings in turn, from the result under a smooth prior."""
 
 from ..operators import Identity
-from ..reweighting import Reweighting
+from ..problem.reweighting import Reweighting
 from .base import Refinement, Refiner
 from .deblurring import Deblurrer
 from .denoising import Denoiser

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
-from ..estimate.correlation import WHITE, Correlation
+from ..core.arrays import Array
+from ..noise.correlation import WHITE, Correlation
 from ..priors.patches.filtering import Noisy, Pass, filter_patches
-from ..reweighting import Reweighting, Steps
+from ..problem.reweighting import Reweighting, Steps
 
 Filtering = Generator[None, None, Array]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..core.arrays import Array
 from ..priors.patches import Anchor
 from ..priors.patches.filtering import Pass
 from ..priors.patches.shrinkage import LowRank
-from ..reweighting import Steps
+from ..problem.reweighting import Steps
 from .base import Refiner, gated, mix
 
 _DATA_STEPS = 8

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
-from ..estimate.correlation import WHITE
-from ..filters import doubled, halved, roughness, smooth
+from ..core.arrays import Array
+from ..core.filters import doubled, halved, roughness, smooth
+from ..noise.correlation import WHITE
 from ..noise.stabiliser import Stabiliser
 from ..priors.patches.filtering import Pass
 from ..priors.patches.shrinkage import LowRank, Wiener
-from ..reweighting import Reweighting, Steps
+from ..problem.reweighting import Reweighting, Steps
 from .base import Filtering, Refinement, Refiner, gated, mix
 
 _WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, PushButton
 
-from ..axes import Layout
+from ..core.axes import Layout
 from ..layers.axis_line import line_of, read_axis, show_axis
 from ..layers.regions import current_plane
 from ..layers.source import full_resolution, steps

@@ -7,9 +7,9 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit
 
-from ..batch import Batch, Finished
+from ..files.recipe import load_recipe
 from ..files.writing import Outputs
-from ..recipe import load_recipe
+from ..jobs.batch import Batch, Finished
 from .controls import fill_table, form, note, row, table, tip
 from .panel import Panel, notifying
 

@@ -20,7 +20,7 @@ from ..layers.regions import current_plane
 from ..layers.results import add_layers, result_layers, result_of
 from ..layers.source import Inputs, Region, full_resolution
 from ..models import MODELS
-from ..restoration import Progress
+from ..pipeline.restoration import Progress
 from ..result import Result
 from ..settings import parse
 from . import jobs
@@ -120,12 +120,7 @@ class CompareWidget(Panel):
             )
         strengths = [parse("strength", word) for word in re.split(r"[\s,;]+", self.strengths.value.strip(" ,;"))]
         trials = [(name, strength) for name, box in self.models.items() if box.value for strength in strengths]
-        others = {
-            each.name: result_of(each)
-            if not each.metadata.get("region") and inputs.data.ndim == 2 and result_of(each)
-            else full_resolution(each)
-            for each in self.others.value
-        }
+        others = {each.name: _scorable(each, inputs) for each in self.others.value}
         if not trials and not others:
             raise ValueError("There is nothing to compare. Tick a model, or choose other layers to score.")
         self.rows, self._job, self._shown = [], (layer, inputs.region), [layer, *self.others.value]
@@ -168,6 +163,14 @@ class CompareWidget(Panel):
         if name := QFileDialog.getSaveFileName(self.native, "Save the scores", "scores.csv", "CSV (*.csv)")[0]:
             write_table(Path(name), ("result", *diagnostics.Score._fields), self.rows)
             self.status.setText(f"Saved {name}.")
+
+
+def _scorable(layer: Any, inputs: Inputs) -> Any:
+    """Return a layer's result, with its time and residual, where all of it is compared; else its data."""
+    whole = all(
+        part.stop - part.start == length for part, length in zip(inputs.region, inputs.data.shape, strict=False)
+    )
+    return (whole and result_of(layer)) or full_resolution(layer)
 
 
 def _compare(

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..files.image import ImageFile
 from ..files.writing import Outputs
+from ..jobs.saving import Saved, restore_to_folder
 from ..layers.source import Inputs, Region
-from ..lazy import lazy_steps
-from ..restoration import Restoration
+from ..pipeline.lazy import lazy_steps
+from ..pipeline.restoration import Restoration
 from ..result import Result
-from ..saving import Saved, restore_to_folder
 from ..settings import Settings
 
 _SECONDS_BETWEEN_PICTURES, _SECONDS_BETWEEN_REPORTS = 0.3, 0.05

@@ -12,7 +12,7 @@ from qtpy.QtCore import QTimer
 from ..layers.regions import preview_region
 from ..layers.results import result_layers
 from ..layers.source import Inputs
-from ..restoration import Progress
+from ..pipeline.restoration import Progress
 from ..result import Result
 from . import jobs
 from .controls import row, tip

@@ -11,6 +11,7 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from ..files.recipe import load_recipe, save_recipe
 from ..layers.axis_line import line_of
 from ..layers.console import layer_code, python_line
 from ..layers.on_disk import described, saved_layers
@@ -18,8 +19,7 @@ from ..layers.regions import current_plane, current_position
 from ..layers.results import add_layers, result_layers
 from ..layers.source import Inputs, Region, full_resolution, propose_axes
 from ..models import MODELS
-from ..recipe import load_recipe, save_recipe
-from ..request import is_lazy
+from ..problem.request import is_lazy
 from ..result import Result
 from ..settings import OPTIONS
 from . import jobs

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...core.arrays import Array
+from ...core.splitting import Term
 from ...operators import Operator
-from ...splitting import Term
 from ..base import Prior
 from ..total_variation import TotalVariation
 

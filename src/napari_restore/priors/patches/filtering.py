@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from ...arrays import Array, flat
-from ...parallel import parallel_map, threads
+from ...core.arrays import Array, flat
+from ...core.parallel import parallel_map, threads
 from .groups import gather, match, scatter
 from .shrinkage import Groups, Shrinkage
 

@@ -6,8 +6,8 @@ A patch is named by the flat index of its first pixel, and its shape by the flat
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Array
-from ...parallel import kernel
+from ...core.arrays import Array
+from ...core.parallel import kernel
 
 
 @kernel

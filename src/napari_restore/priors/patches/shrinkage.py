@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...core.arrays import Array
 from .groups import invert
 
 # float32 cannot invert a wider span. A group that needs more has next to no noise for its contrast.

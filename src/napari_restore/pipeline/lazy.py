@@ -16,17 +16,17 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from .arrays import finish
+from ..core.arrays import finish
+from ..core.axes import Layout
+from ..core.parallel import cores, single_threaded_blas, thread_limit
+from ..estimate.calibration import Calibration
+from ..estimate.calibrator import Calibrator
+from ..problem.request import EVERYWHERE, Request, valid_pixels
+from ..result import Record, Result
+from ..settings import Settings
 from .assembly import fit_of, notes_of, paste_outcome, untouched, weight_names, weight_rows
-from .axes import Layout
 from .block import Block
-from .calibration import Calibration
-from .estimate.calibrator import Calibrator
-from .parallel import cores, single_threaded_blas, thread_limit
-from .request import EVERYWHERE, Request, valid_pixels
 from .restoration import Progress
-from .result import Record, Result
-from .settings import Settings
 from .tiles import memory_limit, tile, tile_edges
 
 # Tiles of about this size waste little on their margins, and are still quick enough to look at.

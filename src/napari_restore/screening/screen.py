@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..arrays import Array, Mask
-from ..filters import fill, median3, smooth, texture
+from ..core.arrays import Array, Mask
+from ..core.filters import fill, median3, smooth, texture
 from ..noise.evidence import Level
 from .structures import Spikes, beyond_chance, despike, find_spikes, large_groups
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, Mask
-from ..filters import median3
+from ..core.arrays import Array, Mask
+from ..core.filters import median3
 
 # Hot pixels and gamma spots are smaller than this.
 _LEAST_STRUCTURE = 6

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .axes import resolve_axes
-from .files.image import UNITS, ImageFile
-from .files.reading import image_suffix, psf_of, read_image
-from .files.writing import Outputs
-from .request import psf_list
-from .restoration import Progress
+from ..core.axes import resolve_axes
+from ..files.image import UNITS, ImageFile
+from ..files.reading import image_suffix, psf_of, read_image
+from ..files.writing import Outputs
+from ..pipeline.restoration import Progress
+from ..problem.request import psf_list
+from ..settings import Settings
 from .saving import Saved, output_paths, restore_to_folder
-from .settings import Settings
 
 
 class Finished(NamedTuple):

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .arrays import Array, Mask
-from .calibration import Calibration
-from .estimate.report import ADDITIVE, variance_shares
-from .operators import Abel
-from .refinement import Refiner, refiner
-from .result import Record
-from .reweighting import Reweighting, Steps
-from .settings import Settings
+from ..core.arrays import Array, Mask
+from ..estimate.calibration import Calibration
+from ..estimate.report import ADDITIVE, variance_shares
+from ..operators import Abel
+from ..problem.reweighting import Reweighting, Steps
+from ..refinement import Refiner, refiner
+from ..result import Record
+from ..settings import Settings
 
 # Weights that keep following the estimate leave it a moving target, for no gain after these rounds.
 _SHARP_ROUNDS, _BLURRED_ROUNDS = 1, 3

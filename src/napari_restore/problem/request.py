@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Mask, Shape
-from .axes import Index, Layout, resolve_axes
-from .models import Model, gaussians
-from .operators.base import Spacing
-from .priors import PRIORS, Patches, TotalVariationHessian
-from .psf.preparation import checked_psf, prepare_psf
-from .settings import Settings
+from ..core.arrays import Mask, Shape
+from ..core.axes import Index, Layout, resolve_axes
+from ..models import Model, gaussians
+from ..operators.base import Spacing
+from ..priors import PRIORS, Patches, TotalVariationHessian
+from ..psf.preparation import checked_psf, prepare_psf
+from ..settings import Settings
 
 Region = tuple[slice, slice, slice]
 EVERYWHERE: Region = (slice(None), slice(None), slice(None))

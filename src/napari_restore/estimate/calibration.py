@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 from numpy.typing import NDArray
 
-from .arrays import Array, Mask
-from .estimate.screening import Screen, screen
-from .filters import fill, isolated_spikes
-from .noise import NoiseFit
-from .operators import Abel, Identity, Operator, convolution
-from .operators.base import Spacing
-from .priors import Prior
-from .refinement import Refinement
-from .reweighting import Plane, Stage
-from .units import Units, bounded
+from ..core.arrays import Array, Mask
+from ..core.filters import fill, isolated_spikes
+from ..noise import NoiseFit
+from ..operators import Abel, Identity, Operator, convolution
+from ..operators.base import Spacing
+from ..priors import Prior
+from ..problem.reweighting import Plane, Stage
+from ..problem.units import Units, bounded
+from ..refinement import Refinement
+from ..screening.screen import Screen, screen
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,16 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .files.image import ImageFile
-from .files.staging import Staging
-from .files.writing import Outputs, active_client, write_result
-from .lazy import lazy_steps
-from .recipe import recipe_text
-from .request import Request
-from .restoration import Progress, Restoration
-from .result import Result
-from .settings import Settings
-from .tiles import memory_limit
+from ..files.image import ImageFile
+from ..files.recipe import recipe_text
+from ..files.staging import Staging
+from ..files.writing import Outputs, active_client, write_result
+from ..pipeline.lazy import lazy_steps
+from ..pipeline.restoration import Progress, Restoration
+from ..pipeline.tiles import memory_limit
+from ..problem.request import Request
+from ..result import Result
+from ..settings import Settings
 
 # Larger images are streamed even where they would fit, so that an interruption loses little.
 _MOST_PIXELS_AT_ONCE = 2**25

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, Mask
-from .estimate.structures import despike, find_spikes
-from .filters import fill
+from ..core.arrays import Array, Mask
+from ..core.filters import fill
+from ..screening.structures import despike, find_spikes
 
 # Squares and their sums have to stay within float32.
 _FARTHEST = 1e7

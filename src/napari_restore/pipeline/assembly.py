@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .axes import Index, Layout
+from ..core.axes import Index, Layout
+from ..estimate.calibration import Calibration
+from ..priors import PRIORS
+from ..problem.request import Region, Request
+from ..result import Fit
 from .block import Outcome
-from .calibration import Calibration
-from .priors import PRIORS
-from .request import Region, Request
-from .result import Fit
 
 
 def weight_names(calibrations: Sequence[Calibration]) -> tuple[str, ...]:

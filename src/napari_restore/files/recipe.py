@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from .files.staging import write_whole
-from .files.text import decode
-from .request import psf_list
-from .result import Result
-from .settings import Settings
+from ..problem.request import psf_list
+from ..result import Result
+from ..settings import Settings
+from .staging import write_whole
+from .text import decode
 
 _FORMAT, _VERSION = "napari-restore recipe", 1
 # A PSF up to this size is written as numbers that a person can read.
@@ -89,7 +89,7 @@ def _keywords(content: Any) -> dict[str, Any]:
         or not isinstance(content.get("settings"), dict)
     ):
         raise ValueError("It holds something else. Give a file that Save recipe or save_recipe wrote.")
-    if content.get("version") != _VERSION:
+    if str(content.get("version")) != str(_VERSION):
         raise ValueError(
             f"Its version is {content.get('version')!r}, and this release reads {_VERSION}. Upgrade napari-restore."
         )

@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .models import Model
-from .request import is_lazy
+from ..models import Model
+from ..problem.request import is_lazy
+from ..result import RestoreWarning, Result
+from ..settings import Settings
 from .restoration import Restoration
-from .result import RestoreWarning, Result
-from .settings import Settings
 
 
 def restore(

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import ABSENT, Array, Mask
-from .estimate.screening import Screened
-from .fidelity import Fidelity
-from .filters import halved, neighbour_mean, roughness, slopes
-from .noise import Mixture
-from .noise.evidence import Evidence
-from .noise.weighing import weigh
-from .operators import Operator
-from .priors import Prior
-from .result import Record
-from .solver import Solver
+from ..core.arrays import ABSENT, Array, Mask
+from ..core.fidelity import Fidelity
+from ..core.filters import halved, neighbour_mean, roughness, slopes
+from ..noise import Mixture
+from ..noise.evidence import Evidence
+from ..noise.weighing import weigh
+from ..operators import Operator
+from ..priors import Prior
+from ..result import Record
+from ..screening.screen import Screened
+from ..solver import Solver
 
 Steps = Generator[None, None, None]
 

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.axes import Index
+from ..core.parallel import nothing_compiled, parallel_map, single_threaded_blas, threads
+from ..estimate.calibration import Calibration
+from ..estimate.calibrator import Calibrator
+from ..problem.request import Request
+from ..problem.reweighting import Reweighting, Steps
+from ..result import Record, Result
+from ..settings import Settings
 from .assembly import fit_of, notes_of, paste, paste_outcome, untouched, weight_names, weight_rows
-from .axes import Index
 from .block import Block
-from .calibration import Calibration
-from .estimate.calibrator import Calibrator
-from .parallel import nothing_compiled, parallel_map, single_threaded_blas, threads
-from .request import Request
-from .result import Record, Result
-from .reweighting import Reweighting, Steps
-from .settings import Settings
 from .tiles import Tile, memory_limit, tile_edges, tiles, working_bytes
 
 # Seconds for which blocks run side by side before progress is reported.

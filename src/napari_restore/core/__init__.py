@@ -1,0 +1,1 @@
+"""Arrays, threads, small filters, and the splits that the solver is built from."""
