@@ -43,7 +43,7 @@ def cells() -> Sample:
 
 
 def beads() -> Sample:
-    """Return a widefield volume of hollow beads and filaments with its PSF, for `auto`."""
+    """Return a widefield volume of hollow beads with its PSF, for `auto`."""
     rng, shape, spacing = np.random.default_rng(3), (24, 80, 80), (0.25, 0.1, 0.1)
     grid = np.indices(shape).transpose(1, 2, 3, 0) * spacing
     truth = np.zeros(shape)

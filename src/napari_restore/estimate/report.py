@@ -54,8 +54,7 @@ def _laws(mixture: Mixture, curve: Curve, run: Reweighting, scale: float) -> tup
     for number, law in enumerate(laws):
         kind, name, mean, width = law.kind, law.name, law.cost(np.zeros(1, np.float32)).mean, law.scale
         if sum(other.kind == kind for other in laws) > 1:
-            place = "narrow" if number == 0 else "wide" if number == len(laws) - 1 else f"middle {number}"
-            name = f"{place.removesuffix(' 1') if len(laws) == 3 else place} {name}"
+            name += ", narrow" if number == 0 else ", wide" if number == len(laws) - 1 else f" {number + 1}"
         if number == 0 and not curve.constant:
             kind, name = ("shot", "shot noise") if curve.gain else ("gamma", "multiplicative noise")
         if law.outlier and law.kind != "bright" and law in measured and measured[law].sum() > 1:

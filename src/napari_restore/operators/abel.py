@@ -85,7 +85,7 @@ class Abel(Operator):
         self.length = len(radii) * pitch
         self._matrix = (_chords(columns, radii) / len(radii)).astype(np.float32)
         # A ring's data grow with its radius. Left even, the prior would wipe out detail near the axis.
-        self.prior_weight = np.broadcast_to(np.sqrt(2 * (radii + 1) / len(radii)), self.shape).astype(
+        self.prior_weight = np.broadcast_to(np.sqrt(2 * (radii + 4) / len(radii)), self.shape).astype(
             np.float32, order="C"
         )
         self._wide, self._lines = wide, (self.shape[1], len(columns))

@@ -29,6 +29,11 @@ def notifying(action: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
+def _is_aid(layer: Any) -> bool:
+    """Tell a result or a PSF from an image that the user is likely to work on."""
+    return result_of(layer) is not None or bool(layer.metadata.get("is_psf"))
+
+
 class Panel(Container):
     """A dock widget with a Run and a Cancel button, a progress bar and a status line."""
 
@@ -83,14 +88,16 @@ class Panel(Container):
     def follow_selection(self, box: ComboBox) -> None:
         """Make a list take up the layer that is selected in the viewer, unless that is a result."""
         self._following = box
+        inputs = [layer for layer in box.choices if layer.visible and not _is_aid(layer)]
+        if inputs:
+            box.value = inputs[-1]
         self.viewer.layers.selection.events.active.connect(self._on_selection)
         self._on_selection()
 
     def _on_selection(self, _: Any = None) -> None:
         active, box = self.viewer.layers.selection.active, self._following
         box.reset_choices()
-        aid = active is not None and (result_of(active) is not None or active.metadata.get("is_psf"))
-        if active in box.choices and not aid and self.task is None:
+        if active in box.choices and not _is_aid(active) and self.task is None:
             box.value = active
 
     def chosen(self, box: ComboBox) -> Any:

@@ -28,11 +28,14 @@ def draw(figure: Figure, report: Report, history: tuple[Record, ...], background
     correlation.imshow(
         report.autocorrelation, cmap="coolwarm", vmin=-0.3, vmax=0.3, extent=(-reach, reach, reach, -reach)
     )
-    correlation.set(xlabel="lag; blue −0.3, red +0.3")
+    correlation.set(xlabel="lag (colours ±0.3)")
     convergence.semilogy(
         [each.iteration for each in history], [max(each.change, 1e-9) for each in history], color="tab:orange"
     )
-    convergence.set(xlabel="step")
+    low, high = np.log10(convergence.get_ylim())
+    convergence.set(xlabel="step", xlim=(0, None), ylim=(10 ** np.floor(low), 10 ** np.ceil(high)))
+    convergence.minorticks_off()
+    convergence.locator_params(axis="x", integer=True, nbins=5)
     for panel, title in zip(
         panels, ("Residual density", "Variance", "Autocorrelation", "Change in a step"), strict=True
     ):
@@ -71,7 +74,7 @@ def _histogram(panel: Any, report: Report, ink: str) -> None:
                 "--",
                 linewidth=0.9,
                 color=colours[at % 4],
-                label=name.removesuffix(" noise"),
+                label=name.replace(" noise", ""),
             )
     panel.set(
         yscale="log",
