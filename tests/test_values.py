@@ -194,3 +194,20 @@ def test_frames_share_a_fit_and_channels_do_not(shapes):
 def test_results_too_large_for_memory_are_refused_with_their_size():
     with pytest.raises(ValueError, match="GiB"):
         restore(np.broadcast_to(np.uint8(0), (10**6, 10**6)))
+
+
+@pytest.mark.parametrize("photons", [0.3, 1.0])
+@pytest.mark.parametrize("hot_share", [0, 0.002])
+def test_single_photons_are_light_and_not_outliers(photons, hot_share):
+    light = 0.5 + 2 * spot((160, 160), (80, 70), 25)
+    light *= photons / light.mean()
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(light).astype(np.uint16)
+    result = restore(np.where(rng.random(light.shape) < hot_share, np.uint16(300), counts))
+    assert result.image.mean() == pytest.approx(counts.mean(), rel=0.03)
+    assert rms(result.image - light) < 0.2 * rms(counts - light)
+
+
+def test_a_clean_dim_image_is_not_taken_for_photons():
+    image = np.round(6 * spot((96, 96), (48, 40), 14)).astype(np.uint8)
+    assert "shot" not in restore(image).summary

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.axes import Index
+from ..models import Family, Model
 from ..noise import Bright, Gaussian, Mixture
 from ..operators import Identity
 from ..operators.abel import is_horizontal
@@ -15,6 +16,7 @@ from ..problem.units import Units, find_units
 from ..refinement import Refinement
 from ..result import Record
 from ..screening.levels import find_levels
+from ..screening.photons import holds_few_photons
 from ..screening.screen import Screen, choose_mode_width
 from .calibration import Calibration, Geometry, Setup
 from .fitting import Fitting
@@ -50,15 +52,22 @@ class Calibrator:
         working = self._setup.working(self.sample.values, self.sample.valid)
         measured = working if self.sample.valid is None else working[self.sample.valid]
         step, levels = find_levels(measured if screens else measured.reshape(-1)[::7])
+        self._known = _known(request, self._setup.units, step)
+        few_photons = model.mixed and holds_few_photons(working, self.sample.valid, step)
+        if few_photons:
+            levels, model = (), replace(model, noise=_few_photon_families(model))
+            if not model.follows_intensity:
+                self._notes.append("The image holds so few photons that one Gaussian law was used. Try 'auto'.")
+            if not self._known.fixes_level:
+                self._known = replace(self._known, additive=0.0, gain=step, origin=float(measured.min()))
         if screens:
-            self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches))
+            self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches, few_photons=few_photons))
         plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
-        if plane.screened is not None:
+        if plane.screened is not None and not few_photons:
             rules = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
             self._setup = replace(self._setup, screen=rules)
             if rules.mode_width:
                 plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
-        self._known = _known(request, self._setup.units, step)
         self._patches = isinstance(model.prior, Patches)
         model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model
         self.run = Reweighting(plane, model.prior, None, settings.max_iterations)
@@ -140,6 +149,16 @@ class Calibrator:
         if wanted or (wanted is None and counted and _mostly_above(self.run.plane.start, known.zero, curve.additive)):
             return known.zero if known.origin is None else max(known.origin, known.zero)
         return None
+
+
+def _few_photon_families(model: Model) -> tuple[Family, ...]:
+    """Keep the families that add nothing but hot pixels, since any other law would take the photons for its own."""
+    plain = tuple(
+        family
+        for family in model.noise
+        if isinstance(family[0], Gaussian) and all(isinstance(law, Bright) for law in family[1:])
+    )
+    return plain or ((Gaussian(),),)
 
 
 def _mostly_above(image: np.ndarray, zero: float, variance: float) -> bool:

@@ -29,6 +29,20 @@ class Stabiliser:
         self._even = np.concatenate([[0], np.cumsum(np.diff(light) * (slopes[1:] + slopes[:-1]) / 2)])
         # The mean of transformed noise is the transform of a value that is lower by a quarter of dV/du.
         self._means = self._values + (curve.gain + 2 * curve.multiplicative * lit) / 4
+        if not curve.additive and not curve.multiplicative:
+            self._correct_for_few_photons()
+
+    def _correct_for_few_photons(self) -> None:
+        """Sum over the Poisson law where the light is too dim for that rule, which would add a tenth of a photon."""
+        gain, origin = self._curve.gain, self._curve.origin
+        photons, counts = np.linspace(0, 2, 100) ** 2, np.arange(25)
+        chances = np.cumprod(np.where(counts, photons[:, None] / np.maximum(counts, 1), 1), axis=1)
+        expected = np.exp(-photons) * (chances * np.interp(origin + gain * counts, self._values, self._even)).sum(
+            axis=1
+        )
+        dim = self._even < expected[-1]
+        below = np.minimum(self._even[dim] - expected[0], 0) * photons[1] / (expected[1] - expected[0])
+        self._means[dim] = origin + gain * (np.interp(self._even[dim], expected, photons) + below)
 
     def noisy(self, image: NDArray) -> NDArray:
         """Transform measured values."""

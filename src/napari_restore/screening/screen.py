@@ -9,6 +9,7 @@ from scipy import ndimage
 from ..core.arrays import Array, Mask
 from ..core.filters import fill, median3, smooth, texture
 from ..noise.evidence import Level
+from .photons import mean_light
 from .structures import Spikes, beyond_chance, despike, find_spikes, large_groups
 
 
@@ -28,6 +29,8 @@ class Screen:
         Where outliers are too dense for a median, the width of the mode filter to start from; otherwise 0.
     spikes : Spikes, optional
         Unset, they are found from the plane itself.
+    few_photons : bool
+        Whether a step is one photon, and most pixels hold very few.
     """
 
     step: float = 0.0
@@ -35,6 +38,7 @@ class Screen:
     scratches: bool = False
     mode_width: float = 0.0
     spikes: Spikes | None = None
+    few_photons: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,9 @@ class Screened:
 def screen(observed: Array, valid: Mask | None, rules: Screen) -> Screened:
     """Screen a plane whose missing pixels have been filled."""
     level, solid = np.zeros(observed.shape, np.int8), np.zeros(observed.shape, bool)
+    if rules.few_photons:
+        start = mean_light(observed, rules.step)
+        return Screened(start, texture(start), level, solid, solid, solid, rules)
     for number, stuck in enumerate(rules.levels, 1):
         held = observed == np.float32(stuck.value)
         held = held if valid is None else held & valid
