@@ -13,7 +13,7 @@ class Stabiliser:
     `scene` gives the range of values that it has to cover.
     """
 
-    def __init__(self, curve: Curve, scene: NDArray) -> None:
+    def __init__(self, curve: Curve, scene: NDArray, counted: bool = False) -> None:
         self._curve, self._deviation = curve, np.sqrt(curve(np.zeros(1, np.float32))).max()
         if curve.constant:
             return
@@ -29,7 +29,7 @@ class Stabiliser:
         self._even = np.concatenate([[0], np.cumsum(np.diff(light) * (slopes[1:] + slopes[:-1]) / 2)])
         # The mean of transformed noise is the transform of a value that is lower by a quarter of dV/du.
         self._means = self._values + (curve.gain + 2 * curve.multiplicative * lit) / 4
-        if not curve.additive and not curve.multiplicative:
+        if counted and curve.gain:  # An analogue detector's noise has this curve too, but not the Poisson law.
             self._correct_for_few_photons()
 
     def _correct_for_few_photons(self) -> None:

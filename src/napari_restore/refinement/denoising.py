@@ -27,7 +27,8 @@ class Denoiser(Refiner):
         self._plain = settings.freedom < _SPARSE_DETAIL
         caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** 0.9, 1, 3))
         super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
-        self._scale = Stabiliser(run.stage.mixture.curve, self.image)
+        counted = run.plane.screened is not None and run.plane.screened.rules.few_photons
+        self._scale = Stabiliser(run.stage.mixture.curve, self.image, counted)
         self._observed = self._scale.noisy(run.fidelity.centre)
         self._start = self._estimate = self._scale.clean(self._operator.crop(self.image))
         self._example = None if settings.correlation == WHITE else settings.correlation.sample(self._start.shape)
