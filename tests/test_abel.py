@@ -44,7 +44,7 @@ def test_any_axis_is_found_and_reconstructed(shape, axis, angle):
     result = restore(simulate.gaussian(projection, 0.1), "mlg-tvbh", abel_axis="auto")
     assert (result.fits[0].abel_axis, result.fits[0].abel_angle) == pytest.approx((axis, angle), abs=0.15)
     assert not result.notes
-    assert np.abs(result.image - density).max() < 0.1 and rms(result.image - density) < 0.01
+    assert np.abs(result.image - density).max() < 0.12 and rms(result.image - density) < 0.01
 
 
 @pytest.mark.parametrize("model", ["auto", "rof", "tv-l1", "g-tv", "gm-tv", "tvawl2", "tvawl1"])

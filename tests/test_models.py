@@ -163,7 +163,7 @@ def test_patches_beat_tv_and_scikit_images_best():
 @pytest.mark.parametrize("model", ["auto", "mlg-tvbh"])
 def test_a_volume_is_better_restored_jointly(model, kernel):
     truth = 0.1 + (spot((16, 40, 40), (8, 20, 20), 6) > 0.6) * 0.6
-    observed = simulate.gaussian(truth if kernel is None else simulate.blur(truth, kernel), 0.05)
+    observed = simulate.gaussian(truth if kernel is None else simulate.blur(truth, kernel), 0.15)
     planes = restore(observed, model, axes="TYX", psf=None if kernel is None else kernel.sum(axis=0)).image
     assert rms(restore(observed, model, axes="ZYX", psf=kernel).image - truth) < 0.97 * rms(planes - truth)
 

@@ -61,9 +61,10 @@ def test_imports_point_down_the_list_of_rooms():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
+def test_the_manuals_code_runs(page, tmp_path, monkeypatch, npe2pm):
     from napari.components import ViewerModel
 
+    npe2pm.register("napari-restore")
     monkeypatch.chdir(tmp_path)
     console = {"viewer": ViewerModel()}
     for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
