@@ -11,7 +11,7 @@ from ..operators import Identity
 from ..operators.abel import is_horizontal
 from ..priors import Patches
 from ..problem.request import Request
-from ..problem.reweighting import Reweighting, Steps
+from ..problem.reweighting import Plane, Reweighting, Steps
 from ..problem.units import Units, find_units
 from ..refinement import Refinement
 from ..result import Record
@@ -62,12 +62,7 @@ class Calibrator:
                 self._known = replace(self._known, additive=0.0, gain=step, origin=float(measured.min()))
         if screens:
             self._setup = replace(self._setup, screen=Screen(step, levels, model.scratches, few_photons=few_photons))
-        plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
-        if plane.screened is not None and not few_photons:
-            rules = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
-            self._setup = replace(self._setup, screen=rules)
-            if rules.mode_width:
-                plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
+        plane = self._screened_sample()
         self._patches = isinstance(model.prior, Patches)
         model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model
         self.run = Reweighting(plane, model.prior, None, settings.max_iterations)
@@ -117,6 +112,15 @@ class Calibrator:
     def history(self) -> tuple[Record, ...]:
         """Return the sample's progress, in the user's units."""
         return self.run.history_in(self._setup.units.scale)
+
+    def _screened_sample(self) -> Plane:
+        """Return the sample's plane, and keep the screening rules that it shows for all other planes."""
+        plane = self._sample_setup().plane(self.sample.values, self.sample.valid)
+        if plane.screened is None or plane.screened.rules.few_photons:
+            return plane
+        rules = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
+        self._setup = replace(self._setup, screen=rules)
+        return self._sample_setup().plane(self.sample.values, self.sample.valid) if rules.mode_width else plane
 
     def _sample_setup(self) -> Setup:
         return self._setup.for_crops() if self.sample.cropped else self._setup

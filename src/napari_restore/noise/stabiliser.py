@@ -10,7 +10,7 @@ class Stabiliser:
     """The change of scale under which a curve's noise has unit variance and little skew.
 
     For shot noise it is the generalised Anscombe transform, and for multiplicative noise a logarithm.
-    `scene` gives the range of values that it has to cover.
+    `scene` gives the range of values that it has to cover, and `counted` says that the data are whole photons.
     """
 
     def __init__(self, curve: Curve, scene: NDArray, counted: bool = False) -> None:
@@ -34,12 +34,12 @@ class Stabiliser:
 
     def _correct_for_few_photons(self) -> None:
         """Sum over the Poisson law where the light is too dim for that rule, which would add a tenth of a photon."""
+        from scipy.stats import poisson
+
         gain, origin = self._curve.gain, self._curve.origin
         photons, counts = np.linspace(0, 2, 100) ** 2, np.arange(25)
-        chances = np.cumprod(np.where(counts, photons[:, None] / np.maximum(counts, 1), 1), axis=1)
-        expected = np.exp(-photons) * (chances * np.interp(origin + gain * counts, self._values, self._even)).sum(
-            axis=1
-        )
+        transformed = np.interp(origin + gain * counts, self._values, self._even)
+        expected = poisson.pmf(counts, photons[:, None]) @ transformed
         dim = self._even < expected[-1]
         below = np.minimum(self._even[dim] - expected[0], 0) * photons[1] / (expected[1] - expected[0])
         self._means[dim] = origin + gain * (np.interp(self._even[dim], expected, photons) + below)
