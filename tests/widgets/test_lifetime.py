@@ -40,8 +40,9 @@ def test_nothing_calls_into_a_dock_that_has_gone(kind, closed, viewer, noisy, pr
 def test_a_layer_that_is_deleted_after_a_run_is_freed(viewer, noisy, press):
     interval, source = sys.getswitchinterval(), viewer.add_image(noisy.copy(), name="deleted")
     viewer.add_image(noisy, name="restored")
-    pixels, widget = weakref.ref(source.data), quick(viewer)
+    pixels, widget, thresholds = weakref.ref(source.data), quick(viewer), gc.get_threshold()
     press(widget)
+    assert gc.get_threshold() == thresholds
     assert gc.get_freeze_count() and sys.getswitchinterval() == pytest.approx(interval, rel=0.01)
     del source, viewer.layers[0]
     gc.collect()

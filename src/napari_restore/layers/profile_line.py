@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .changes import insert_unselected
 from .names import free_name
 from .regions import current_position, in_pixels
 from .source import full_resolution
@@ -14,7 +15,9 @@ _REACH = 0.4  # Of the view's width on either side of its middle, so that both e
 
 
 def drawing_line(viewer: Any, layer: Any) -> Generator[None, None, Any]:
-    """Add a shapes layer with a line across the part of a layer that is in view, and then show it."""
+    """Add a hidden shapes layer with a line across the part of a layer that is in view."""
+    from napari.layers import Shapes
+
     corners = np.array(layer.corner_pixels, float)
     corners *= layer.downsample_factors[layer.data_level] if layer.multiscale else 1
     if np.ptp(corners[:, -2:], axis=0).min() < 2:
@@ -23,7 +26,7 @@ def drawing_line(viewer: Any, layer: Any) -> Generator[None, None, Any]:
     ends = np.tile(np.array(current_position(viewer, layer), float), (2, 1))
     ends[:, -2:] = np.round([[middle[-2], middle[-1] + side * _REACH * width] for side in (-1, 1)])
     scale = np.abs(layer.scale)[-2:]
-    line = viewer.add_shapes(
+    line = Shapes(
         [np.array([layer.data_to_world(end)[-2:] for end in ends]) / scale],
         shape_type="line",
         name=free_name(viewer, "profile line"),
@@ -35,9 +38,8 @@ def drawing_line(viewer: Any, layer: Any) -> Generator[None, None, Any]:
         visible=False,
     )
     yield
-    line.visible = True
+    insert_unselected(viewer, len(viewer.layers), line)
     yield
-    line.mode = "direct"
     return line
 
 

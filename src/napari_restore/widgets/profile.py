@@ -12,6 +12,7 @@ from napari.layers import Image, Shapes
 from qtpy.QtCore import QTimer
 
 from ..diagnostics import along_line
+from ..layers.changes import select
 from ..layers.profile_line import MARK, drawing_line, ends_on
 from ..layers.regions import warm_up_shapes
 from ..layers.results import is_restored, result_of
@@ -21,6 +22,7 @@ from ..pipeline.uncertainty import with_uncertainty
 from ..result import Progress, Result
 from . import jobs, plots
 from .controls import button, form, row, tip
+from .curtain import canvas_of
 from .layer_box import Follower
 from .panel import Panel, notifying
 from .plot_view import PlotView
@@ -92,7 +94,12 @@ class ProfileWidget(Panel):
 
     def _draw_line(self, source: Any, _: None) -> Iterator[None]:
         old = self.line.value
-        self.line.choose((yield from drawing_line(self.viewer, source)))
+        line = yield from drawing_line(self.viewer, source)
+        yield from _revealing(self.viewer, line)
+        select(self.viewer, [line])
+        yield
+        line.mode = "direct"
+        self.line.choose(line)
         yield
         if old in self.viewer.layers and old.metadata.get(MARK):
             self.viewer.layers.remove(old)
@@ -188,6 +195,24 @@ class ProfileWidget(Panel):
             self.status.setText("This layer has no result here yet.")
         elif self._finding is None:
             self.status.setText(f"No uncertainty can be given for {', '.join(bare)}." if bare else "")
+
+
+def _revealing(viewer: Any, shapes: Any) -> Iterator[None]:
+    """Show a Shapes layer part by part, since each part compiles a shader when it is first drawn."""
+    canvas = canvas_of(viewer)
+    visual = None if canvas is None else canvas.layer_to_visual.get(shapes)
+    parts = [part for part in getattr(visual and visual.node, "_subvisuals", ()) if part.visible]
+    for part in parts:
+        part.visible = False
+    shapes.visible = True
+    try:
+        for part in parts:
+            yield
+            part.visible = True
+        yield
+    finally:  # The dock may be closed meanwhile.
+        for part in parts:
+            part.visible = True
 
 
 def _is_estimate(layer: Any) -> bool:

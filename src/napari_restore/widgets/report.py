@@ -184,6 +184,7 @@ class ReportWidget(Panel):
         for name, image in zip(names, images.values(), strict=True):
             look = {**look_of(source), **placement(model), "rgb": is_rgb(source) or image.ndim > model.ndim}
             layer = new_layer(image, {**look, "name": name})
+            yield
             insert_unselected(viewer, place_over(viewer, source), layer)
             yield
         if mixes(layer):  # It would add to them.

@@ -13,6 +13,7 @@ from typing import Any
 from qtpy.QtCore import QTimer
 
 _SWITCH_SECONDS = 2e-4
+_NEVER = 2**30  # As the number of young collections before a full one.
 _MILLISECONDS_TO_THAW = 600_000  # Long enough to look at a result and remove it.
 
 
@@ -21,12 +22,14 @@ class _Interpreter:
 
     def __init__(self) -> None:
         self._jobs, self._begun, self._interval = 0, 0, sys.getswitchinterval()
+        self._thresholds = gc.get_threshold()
         self._older_layers: set[Any] | None = None
 
     def begin(self, layers: Iterable[Any]) -> None:
         """Leave all that exists, which includes `layers`, out of the collections."""
         if not self._jobs:
-            self._interval = sys.getswitchinterval()
+            self._interval, self._thresholds = sys.getswitchinterval(), gc.get_threshold()
+            gc.set_threshold(*self._thresholds[:2], _NEVER)  # It would come on top of adding a layer.
             sys.setswitchinterval(min(_SWITCH_SECONDS, self._interval))
         self._jobs, self._begun = self._jobs + 1, self._begun + 1
         if self._older_layers is None and not gc.get_freeze_count():
@@ -38,6 +41,7 @@ class _Interpreter:
         self._jobs, begun = self._jobs - 1, self._begun
         if not self._jobs:
             sys.setswitchinterval(self._interval)
+            gc.set_threshold(*self._thresholds)
             QTimer.singleShot(_MILLISECONDS_TO_THAW, lambda: self.thaw() if self._begun == begun else None)
 
     def let_go(self, layer: Any) -> None:

@@ -1,5 +1,6 @@
 """What can be done with a result: see it against its source, save it, or remove it."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -159,6 +160,9 @@ class ResultBar:
 
     def _removing(self, layers: list[Any]) -> Iterator[None]:
         end_comparisons(self.panel.viewer)
+        yield
+        gc.collect()  # In a turn of its own, or the first removal would pay for all earlier garbage.
+        yield
         yield from removing(self.panel.viewer, layers)
         self.result.choose(next(reversed(self.result.choices), None))
         self.panel.status.setText(f"Removed the run's {counted(len(layers), 'layers')}.")
