@@ -4,101 +4,101 @@ contributions:
   commands:
     - id: napari-restore.auto
       title: Automatic
-      python_name: napari_restore.widgets.restore:for_auto
+      python_name: napari_restore.plugin.widgets.restore:for_auto
     - id: napari-restore.rof
       title: ROF
-      python_name: napari_restore.widgets.restore:for_rof
+      python_name: napari_restore.plugin.widgets.restore:for_rof
     - id: napari-restore.tv_l1
       title: TV-L1
-      python_name: napari_restore.widgets.restore:for_tv_l1
+      python_name: napari_restore.plugin.widgets.restore:for_tv_l1
     - id: napari-restore.g_tv
       title: G-TV
-      python_name: napari_restore.widgets.restore:for_g_tv
+      python_name: napari_restore.plugin.widgets.restore:for_g_tv
     - id: napari-restore.gm_tv
       title: GM-TV
-      python_name: napari_restore.widgets.restore:for_gm_tv
+      python_name: napari_restore.plugin.widgets.restore:for_gm_tv
     - id: napari-restore.tvawl2
       title: TVAWL2
-      python_name: napari_restore.widgets.restore:for_tvawl2
+      python_name: napari_restore.plugin.widgets.restore:for_tvawl2
     - id: napari-restore.tvawl1
       title: TVAWL1
-      python_name: napari_restore.widgets.restore:for_tvawl1
+      python_name: napari_restore.plugin.widgets.restore:for_tvawl1
     - id: napari-restore.mlg_tvbh
       title: MLG-TVBH
-      python_name: napari_restore.widgets.restore:for_mlg_tvbh
+      python_name: napari_restore.plugin.widgets.restore:for_mlg_tvbh
     - id: napari-restore.gamma
       title: Gamma
-      python_name: napari_restore.widgets.restore:for_gamma
+      python_name: napari_restore.plugin.widgets.restore:for_gamma
     - id: napari-restore.report
       title: Noise report
-      python_name: napari_restore.widgets.report:ReportWidget
+      python_name: napari_restore.plugin.widgets.report:ReportWidget
     - id: napari-restore.profile
       title: Line profile
-      python_name: napari_restore.widgets.profile:ProfileWidget
+      python_name: napari_restore.plugin.widgets.profile:ProfileWidget
     - id: napari-restore.compare
       title: Compare
-      python_name: napari_restore.widgets.compare:CompareWidget
+      python_name: napari_restore.plugin.widgets.compare:CompareWidget
     - id: napari-restore.psf
       title: Make a PSF
-      python_name: napari_restore.widgets.psf:PsfWidget
+      python_name: napari_restore.plugin.widgets.psf:PsfWidget
     - id: napari-restore.flat_field
       title: Flat-field correction
-      python_name: napari_restore.widgets.flat_field:FlatFieldWidget
+      python_name: napari_restore.plugin.widgets.flat_field:FlatFieldWidget
     - id: napari-restore.simulate
       title: Simulate
-      python_name: napari_restore.widgets.simulate:SimulateWidget
+      python_name: napari_restore.plugin.widgets.simulate:SimulateWidget
     - id: napari-restore.batch
       title: Batch
-      python_name: napari_restore.widgets.batch:BatchWidget
+      python_name: napari_restore.plugin.widgets.batch:BatchWidget
     # Programs open a widget by its name, so the entries that say what each is for are commands of their own.
     - id: napari-restore.open_auto
       title: "Automatic: works out the noise itself; start here"
-      python_name: napari_restore.widgets.docks:open_auto
+      python_name: napari_restore.plugin.widgets.docks:open_auto
     - id: napari-restore.open_report
       title: "Noise report: judge a result"
-      python_name: napari_restore.widgets.docks:open_report
+      python_name: napari_restore.plugin.widgets.docks:open_report
     - id: napari-restore.open_profile
       title: "Line profile: plot a source and its results"
-      python_name: napari_restore.widgets.docks:open_profile
+      python_name: napari_restore.plugin.widgets.docks:open_profile
     - id: napari-restore.open_compare
       title: "Compare: try models side by side"
-      python_name: napari_restore.widgets.docks:open_compare
+      python_name: napari_restore.plugin.widgets.docks:open_compare
     - id: napari-restore.open_psf
       title: "Make a PSF: from optics, beads, an edge or a file"
-      python_name: napari_restore.widgets.docks:open_psf
+      python_name: napari_restore.plugin.widgets.docks:open_psf
     - id: napari-restore.open_flat_field
       title: "Flat-field correction: from raw counts to attenuation"
-      python_name: napari_restore.widgets.docks:open_flat_field
+      python_name: napari_restore.plugin.widgets.docks:open_flat_field
     - id: napari-restore.open_simulate
       title: "Simulate: degrade a clean image"
-      python_name: napari_restore.widgets.docks:open_simulate
+      python_name: napari_restore.plugin.widgets.docks:open_simulate
     - id: napari-restore.open_batch
       title: "Batch: apply a recipe to a folder"
-      python_name: napari_restore.widgets.docks:open_batch
+      python_name: napari_restore.plugin.widgets.docks:open_batch
     - id: napari-restore.open_rof
       title: "ROF: for even grain, on objects with flat areas and sharp edges"
-      python_name: napari_restore.widgets.docks:open_rof
+      python_name: napari_restore.plugin.widgets.docks:open_rof
     - id: napari-restore.open_tv_l1
       title: "TV-L1: for a scatter of black and white specks"
-      python_name: napari_restore.widgets.docks:open_tv_l1
+      python_name: napari_restore.plugin.widgets.docks:open_tv_l1
     - id: napari-restore.open_g_tv
       title: "G-TV: for blur with even grain of unknown strength"
-      python_name: napari_restore.widgets.docks:open_g_tv
+      python_name: napari_restore.plugin.widgets.docks:open_g_tv
     - id: napari-restore.open_gm_tv
       title: "GM-TV: for grain that is much stronger in some pixels than in others"
-      python_name: napari_restore.widgets.docks:open_gm_tv
+      python_name: napari_restore.plugin.widgets.docks:open_gm_tv
     - id: napari-restore.open_tvawl2
       title: "TVAWL2: for scratches, text or dense specks over grain"
-      python_name: napari_restore.widgets.docks:open_tvawl2
+      python_name: napari_restore.plugin.widgets.docks:open_tvawl2
     - id: napari-restore.open_tvawl1
       title: "TVAWL1: for scratches, text or dense specks on a clean image"
-      python_name: napari_restore.widgets.docks:open_tvawl1
+      python_name: napari_restore.plugin.widgets.docks:open_tvawl1
     - id: napari-restore.open_mlg_tvbh
       title: "MLG-TVBH: for radiographs of smooth objects, and their central slices"
-      python_name: napari_restore.widgets.docks:open_mlg_tvbh
+      python_name: napari_restore.plugin.widgets.docks:open_mlg_tvbh
     - id: napari-restore.open_gamma
       title: "Gamma: for speckle, as in ultrasound, radar and laser light"
-      python_name: napari_restore.widgets.docks:open_gamma
+      python_name: napari_restore.plugin.widgets.docks:open_gamma
     - id: napari-restore.sample_cells
       title: "Cells: shot noise and hot pixels (Automatic)"
       python_name: napari_restore.samples:cells
@@ -140,13 +140,13 @@ contributions:
       python_name: napari_restore.samples:raw_radiograph
     - id: napari-restore.read
       title: Open with its calibration
-      python_name: napari_restore.layers.reader:get_reader
+      python_name: napari_restore.plugin.layers.reader:get_reader
     - id: napari-restore.write_tiff
       title: Save as OME-TIFF
-      python_name: napari_restore.layers.writer:write_layers
+      python_name: napari_restore.plugin.layers.writer:write_layers
     - id: napari-restore.write_zarr
       title: Save as OME-Zarr
-      python_name: napari_restore.layers.writer:write_layers
+      python_name: napari_restore.plugin.layers.writer:write_layers
   readers:
     # DICOM files go by any name. The reader declines what its table of formats does not know.
     - {command: napari-restore.read, filename_patterns: ["*"], accepts_directories: true}

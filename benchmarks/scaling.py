@@ -123,8 +123,8 @@ def start_up():
 def preview():
     import threading
 
-    from napari_restore.layers.source import Inputs
-    from napari_restore.widgets import jobs
+    from napari_restore.plugin.layers.source import Inputs
+    from napari_restore.plugin.widgets import jobs
 
     noisy = simulate.shot(200 * photograph(512), 4, 3)
     inputs = Inputs(noisy, None, {"model": "auto", "axes": "YX", "psf": psf.gaussian(1.5)}, np.s_[0:512, 0:512])

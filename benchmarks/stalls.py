@@ -17,8 +17,8 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from napari_restore import simulate
-from napari_restore.widgets.docks import open_dock
-from napari_restore.widgets.panel import open_panels
+from napari_restore.plugin.widgets.docks import open_dock
+from napari_restore.plugin.widgets.panel import open_panels
 
 SIDE, BAR = 2048, 0.3
 MILLISECONDS_BETWEEN_BEATS = 5

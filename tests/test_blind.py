@@ -10,13 +10,13 @@ from instruments import SHAPE, field, screen, tissue
 from scipy import ndimage, signal
 
 from napari_restore import Restoration, Settings, load_recipe, psf, restore, save_recipe, simulate
-from napari_restore.blind.description import describe_blur
-from napari_restore.blind.power import Power
-from napari_restore.blind.refining import refine_blur
-from napari_restore.blind.scene import SceneModel
-from napari_restore.blind.search import Blur, find_blur, gaussian_of
 from napari_restore.core.arrays import finish
 from napari_restore.noise.correlation import WHITE
+from napari_restore.pipeline.blind.description import describe_blur
+from napari_restore.pipeline.blind.power import Power
+from napari_restore.pipeline.blind.refining import refine_blur
+from napari_restore.pipeline.blind.scene import SceneModel
+from napari_restore.pipeline.blind.search import Blur, find_blur, gaussian_of
 from napari_restore.psf.computed import optics_of
 from napari_restore.psf.optics import at_depth
 

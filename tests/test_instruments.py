@@ -11,8 +11,8 @@ from scipy import ndimage
 from skimage.transform import iradon, radon
 
 from napari_restore import RestoreWarning, psf, restore, simulate
-from napari_restore.predict.sharpness import shapes_of_the_scene
-from napari_restore.prepare.blanks import find_blanks
+from napari_restore.pipeline.predict.sharpness import shapes_of_the_scene
+from napari_restore.pipeline.prepare.blanks import find_blanks
 
 every_detector = pytest.mark.parametrize(
     "detector", DETECTORS, ids=["counter", "cmos", "amplified", "scanner", "screen", "resampled"]

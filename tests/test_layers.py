@@ -6,8 +6,8 @@ import pytest
 from napari.components import ViewerModel
 
 from napari_restore import psf, restore, restore_layer, simulate
-from napari_restore.layers.axis_line import read_axis, show_axis
-from napari_restore.layers.source import propose_axes
+from napari_restore.plugin.layers.axis_line import read_axis, show_axis
+from napari_restore.plugin.layers.source import propose_axes
 
 PLACE = {
     "scale": (2, 0.5, 0.25),

@@ -14,10 +14,10 @@ from helpers import rms
 from skimage import data
 
 from napari_restore import Settings, diagnostics, metrics, psf, restore, simulate
+from napari_restore.batch.saving import restore_to_folder
 from napari_restore.core.arrays import finish
 from napari_restore.files.image import ImageFile
 from napari_restore.files.writing import Outputs
-from napari_restore.jobs.saving import restore_to_folder
 from napari_restore.pipeline import block
 
 

@@ -16,14 +16,14 @@ from napari_restore.noise import Curve
 from napari_restore.noise.evidence import Evidence
 from napari_restore.noise.law import Doubt
 from napari_restore.noise.poisson import Poisson
-from napari_restore.predict import networks
-from napari_restore.predict.inputs import WHITE_BANDS, bands
-from napari_restore.predict.joint import Basis
+from napari_restore.pipeline.predict import networks
+from napari_restore.pipeline.predict.inputs import WHITE_BANDS, bands
+from napari_restore.pipeline.predict.joint import Basis
 
 
 def test_the_networks_are_small():
     sizes = [
-        len(files("napari_restore.predict").joinpath(f"{name}.onnx").read_bytes())
+        len(files("napari_restore.pipeline.predict").joinpath(f"{name}.onnx").read_bytes())
         for name in ("estimator", "screener", "sharpener")
     ]
     assert sum(sizes) < 5e6

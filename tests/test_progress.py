@@ -11,7 +11,7 @@ from napari_restore.core.arrays import finish
 from napari_restore.core.parallel import thread_limit
 from napari_restore.pipeline.excerpt import Excerpts
 from napari_restore.pipeline.pace import Pace
-from napari_restore.predict import networks
+from napari_restore.pipeline.predict import networks
 
 
 @pytest.mark.parametrize("slowness", [0.3, 1, 5])

@@ -32,7 +32,7 @@ def test_numerics_and_the_command_line_import_neither_napari_nor_qt():
     done = python("""
         import importlib, pkgutil, sys, napari_restore
         for module in pkgutil.walk_packages(napari_restore.__path__, "napari_restore."):
-            if not module.name.startswith(("napari_restore.widgets.", "napari_restore.__main__")):
+            if not module.name.startswith(("napari_restore.plugin.widgets.", "napari_restore.__main__")):
                 importlib.import_module(module.name)
         print(sorted({"napari", "qtpy", "magicgui", "PyQt6", "PySide6"} & set(sys.modules)))
     """)
@@ -53,48 +53,26 @@ def test_importing_the_package_loads_nothing_heavy():
     assert python("import sys, napari_restore; print('numpy' in sys.modules)").stdout.strip() == "False"
 
 
-ROOMS = (
-    *(
-        "core",
-        "units",
-        "psf",
-        "operators",
-        "noise",
-        "priors",
-        "solver",
-        "models",
-        "settings",
-        "result",
-        "prepare",
-        "predict",
-    ),
-    *(
-        "fit",
-        "stripes",
-        "series",
-        "blind",
-        "solve",
-        "check",
-        "pipeline",
-        "metrics",
-        "simulate",
-        "radiography",
-        "diagnostics",
-        "files",
-        "jobs",
-    ),
-    *("samples", "layers", "widgets", "demo", "cli", "__main__", "__init__"),
-)
+# Each folder's modules, lowest first.
+ORDERS = {
+    "": "core units psf operators noise priors solver models settings result pipeline metrics simulate radiography "
+    "diagnostics files batch samples plugin demo cli __main__ __init__",
+    "pipeline": "stripes prepare predict blind fit series solve check calibration block steps psf_search tiles pace "
+    "assemble uncertainty restoration lazy excerpt api __init__",
+    "plugin": "layers widgets __init__",
+}
 
 
-def test_imports_point_down_the_list_of_rooms():
-    package = Path(napari_restore.__file__).parent
+@pytest.mark.parametrize("folder", ORDERS)
+def test_imports_point_one_way(folder):
+    package, order = Path(napari_restore.__file__).parent / folder, ORDERS[folder].split()
     for path in package.rglob("*.py"):
-        parts = path.relative_to(package).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        parts, tree = path.relative_to(package).with_suffix("").parts, ast.parse(path.read_text("utf-8"))
+        # A result's uncertainty is found by a second restoration, which is imported when it is asked for.
+        for node in tree.body if parts == ("uncertainty",) else ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for room in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
-                    assert ROOMS.index(room) < ROOMS.index(parts[0]), (path, room)
+                for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
+                    assert order.index(name) < order.index(parts[0]), (path, name)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -120,10 +98,10 @@ def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
         import napari
         from qtpy.QtCore import QTimer
         from napari_restore import demo
-        from napari_restore.solve import reweighting
-        reweighting.Reweighting.exhausted = False
-        reweighting.Reweighting.settled = lambda *_: False
-        reweighting.Reweighting.most_steps = property(lambda _: 10**9, lambda *_: None)
+        from napari_restore.pipeline.solve import reweighting
+        reweighting.WeightedSolver.exhausted = False
+        reweighting.WeightedSolver.settled = lambda *_: False
+        reweighting.WeightedSolver.most_steps = property(lambda _: 10**9, lambda *_: None)
         viewer = demo.open_in_napari()
         QTimer.singleShot(3000, viewer.close)
         napari.run()
@@ -135,7 +113,7 @@ def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
     "name",
     [
         "pipeline.api",
-        "layers.console",
+        "plugin.layers.console",
         "metrics",
         "models",
         "psf.kernels",

@@ -13,7 +13,7 @@ from skimage.restoration import richardson_lucy
 from napari_restore import RestoreWarning, psf, restore, samples, simulate
 from napari_restore.core.arrays import finish
 from napari_restore.operators import convolution
-from napari_restore.solve.candidates import Blurred, candidates
+from napari_restore.pipeline.solve.candidates import BlurredData, candidates
 
 SCENES = {
     "tissue": tissue,
@@ -65,7 +65,7 @@ def test_auto_beats_richardson_lucy_and_spares_the_dark_half(scene, detector, rn
 def test_the_guided_steps_are_richardson_lucys(rng):
     kernel, one = psf.gaussian(1.5), np.ones((1, 1, *SHAPE), np.float32)
     blurred = ndimage.convolve(np.pad(1 + 50 * tissue(rng, (80, 80)), 24, constant_values=1), kernel)
-    data = Blurred(one * blurred.astype("f4"), one * blurred.astype("f4"), 1e-6 * one, 1e-6 * one, None, None, 0.0)
+    data = BlurredData(one * blurred.astype("f4"), one * blurred.astype("f4"), 1e-6 * one, 1e-6 * one, None, None, 0.0)
     ours = finish(candidates(data, convolution(kernel, (1, *SHAPE))))[0][2][0, 0]
     theirs = [
         richardson_lucy(np.pad(blurred, 40, "edge"), kernel, steps, clip=False)[40:-40, 40:-40]
@@ -144,7 +144,7 @@ def test_auto_falls_back_where_its_deconvolution_fails(rng, monkeypatch):
         yield
         return candidates[2] + 8 * np.sqrt(variance) * rng.normal(size=variance.shape).astype("f4"), variance
 
-    monkeypatch.setattr("napari_restore.solve.sharpening.sharpen_planes", noisy)
+    monkeypatch.setattr("napari_restore.pipeline.solve.sharpening.sharpen_planes", noisy)
     frame, truth = imaged(rng, 5 + 100 * tissue(rng), psf.gaussian(1.5), cmos)
     with pytest.warns(RestoreWarning, match="back to the denoised data"):
         assert rms(restore(frame, psf=psf.gaussian(1.5)).image - truth) < 1.3 * rms(frame - truth)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_restore import psf, restore, simulate
-from napari_restore.stripes import bands, evidence, joint
+from napari_restore.pipeline.stripes import bands, evidence, joint
 
 
 def destriped(frame, model="auto", **settings):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_restore.widgets import restore as restoring
+from napari_restore.plugin.widgets import restore as restoring
 
 
 def widget_for(model, viewer):

@@ -15,12 +15,12 @@ from napari_restore import Settings, psf
 from napari_restore.core.arrays import finish
 from napari_restore.core.filters import smooth
 from napari_restore.models import MODELS
-from napari_restore.pipeline.calibrator import Calibrator
-from napari_restore.predict.inputs import BASE, optics_summary, sharpening_inputs
-from napari_restore.prepare.request import Request
-from napari_restore.prepare.units import Units
-from napari_restore.solve import learnt
-from napari_restore.solve.candidates import candidates
+from napari_restore.pipeline.predict.inputs import BASE, optics_summary, sharpening_inputs
+from napari_restore.pipeline.prepare.request import Request
+from napari_restore.pipeline.prepare.units import Units
+from napari_restore.pipeline.solve import learnt
+from napari_restore.pipeline.solve.candidates import candidates
+from napari_restore.pipeline.steps import Calibrator
 
 _CROP, _VOLUME = 112, (20, 56, 56)
 _VOLUME_SHARE, _SLICES = 0.09, 6

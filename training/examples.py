@@ -8,7 +8,7 @@ from scenes import SIDE, between, drawing, field
 from scipy import ndimage
 
 from napari_restore.core.filters import fill, smooth
-from napari_restore.predict.inputs import Hint, bands, network_inputs, noise_colour, screening_inputs
+from napari_restore.pipeline.predict.inputs import Hint, bands, network_inputs, noise_colour, screening_inputs
 
 CROP = 96
 _TRAINED = 80  # The estimator learns on a corner of each crop, so two of its sides see real context.

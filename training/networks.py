@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from napari_restore.core.filters import gaussian_taps, separable
-from napari_restore.predict.inputs import BAND_WIDTHS
+from napari_restore.pipeline.predict.inputs import BAND_WIDTHS
 
 # The error variances that a network starts from, in the square of its unit: overall, and in each band.
 _FIRST_LOG_VARIANCES = (-2.0, -4.0, -4.0, -5.0)

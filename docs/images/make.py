@@ -7,8 +7,8 @@ from pathlib import Path
 import napari
 from qtpy.QtWidgets import QApplication
 
-from napari_restore.widgets.docks import open_dock
-from napari_restore.widgets.panel import open_panels
+from napari_restore.plugin.widgets.docks import open_dock
+from napari_restore.plugin.widgets.panel import open_panels
 
 HERE = Path(__file__).parent
 SIZE = 1366, 768

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .files.recipe import load_recipe, save_recipe
-    from .layers import restore_layer
     from .pipeline.api import restore
     from .pipeline.restoration import Restoration
+    from .plugin.layers import restore_layer
     from .result import RestoreWarning, Result
     from .settings import Settings
 
@@ -32,7 +32,7 @@ _HOMES = {
     "Settings": "settings",
     "load_recipe": "files.recipe",
     "restore": "pipeline.api",
-    "restore_layer": "layers",
+    "restore_layer": "plugin.layers",
     "save_recipe": "files.recipe",
 }
 _PUBLIC_MODULES = (

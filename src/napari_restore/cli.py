@@ -13,11 +13,11 @@ from typing import Any
 
 from tqdm import tqdm
 
+from .batch.runner import Batch, Finished
 from .files.formats import FORMATS, format_of
 from .files.recipe import load_recipe
 from .files.refusals import extra
 from .files.writing import DTYPES, SINKS, Outputs
-from .jobs.batch import Batch, Finished
 from .models import MODELS
 from .settings import OPTIONS, parse
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from . import metrics, samples
+from .batch.saving import restore_to_folder
 from .core.arrays import finish
 from .files.image import ImageFile
 from .files.writing import Outputs
-from .jobs.saving import restore_to_folder
 from .settings import Settings
 
 # Qt aborts the process when it finds no display, so it is asked in a process of its own.

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
 from . import metrics
-from .check.uncertainty import expected_error, overall
 from .core.arrays import finish, in_memory
 from .core.axes import Layout, resolve_axes
 from .noise import NoiseFit
+from .pipeline.check.uncertainty import expected_error, overall
 from .pipeline.uncertainty import reference_steps
 from .result import Result
 from .settings import Settings

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from .core.filters import fill, median3
-from .prepare.symmetry import find_axis
+from .pipeline.prepare.symmetry import find_axis
 
 __all__ = ["Corrected", "correct", "find_axis"]
 

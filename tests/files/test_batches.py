@@ -10,8 +10,8 @@ import tifffile
 from instrument_files import counts, dicom
 
 from napari_restore import load_recipe
+from napari_restore.batch.runner import Batch, Finished
 from napari_restore.files import read_image
-from napari_restore.jobs.batch import Batch, Finished
 
 
 def test_a_second_run_waits_for_the_first_and_leaves_its_files_alone(written):

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_restore import RestoreWarning, load_recipe, psf, restore_layer
 from napari_restore.files import read_image
-from napari_restore.layers import reader
-from napari_restore.layers.source import Inputs
-from napari_restore.layers.writer import write_layers
+from napari_restore.plugin.layers import reader
+from napari_restore.plugin.layers.source import Inputs
+from napari_restore.plugin.layers.writer import write_layers
 
 OURS = {"plugin": "napari-restore"}
 NAMES = pytest.mark.parametrize("name", ["b.ome.tif", "b.ome.zarr"])

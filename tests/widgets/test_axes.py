@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from workbench import offered, pick, quick
 
-from napari_restore.layers.results import result_of
-from napari_restore.layers.source import guessed_axes, propose_axes
+from napari_restore.plugin.layers.results import result_of
+from napari_restore.plugin.layers.source import guessed_axes, propose_axes
 
 
 def texts(widget):

@@ -10,11 +10,11 @@ from qtpy.QtWidgets import QApplication
 from workbench import offered, quick, restored, shown
 
 from napari_restore import psf
-from napari_restore.widgets.compare import CompareWidget
-from napari_restore.widgets.flat_field import FlatFieldWidget
-from napari_restore.widgets.psf import PsfWidget
-from napari_restore.widgets.report import ReportWidget
-from napari_restore.widgets.simulate import SimulateWidget
+from napari_restore.plugin.widgets.compare import CompareWidget
+from napari_restore.plugin.widgets.flat_field import FlatFieldWidget
+from napari_restore.plugin.widgets.psf import PsfWidget
+from napari_restore.plugin.widgets.report import ReportWidget
+from napari_restore.plugin.widgets.simulate import SimulateWidget
 
 LEVELS = {"spheres": 600.0, "spheres_dark": 100.0, "spheres_flat": 1100.0}
 

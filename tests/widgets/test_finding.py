@@ -5,14 +5,14 @@ import pytest
 from workbench import offered, quick, restored, roles, widget_for
 
 from napari_restore import load_recipe, psf, restore, simulate
-from napari_restore.layers.results import result_of
+from napari_restore.plugin.layers.results import result_of
+from napari_restore.plugin.widgets.batch import BatchWidget
+from napari_restore.plugin.widgets.compare import CompareWidget
+from napari_restore.plugin.widgets.jobs import settings_of
+from napari_restore.plugin.widgets.profile import ProfileWidget
+from napari_restore.plugin.widgets.psf import PsfWidget
+from napari_restore.plugin.widgets.report import ReportWidget
 from napari_restore.psf.computed import optics_of
-from napari_restore.widgets.batch import BatchWidget
-from napari_restore.widgets.compare import CompareWidget
-from napari_restore.widgets.jobs import settings_of
-from napari_restore.widgets.profile import ProfileWidget
-from napari_restore.widgets.psf import PsfWidget
-from napari_restore.widgets.report import ReportWidget
 
 
 def test_the_found_blur_is_a_layer_that_a_recipe_can_keep(viewer, camera, press, dialog, tmp_path):

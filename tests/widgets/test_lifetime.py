@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QApplication, QWidget
 from workbench import quick
 
 from napari_restore import restore_layer
-from napari_restore.widgets.profile import ProfileWidget
-from napari_restore.widgets.report import ReportWidget
-from napari_restore.widgets.responsive import interpreter
+from napari_restore.plugin.widgets.profile import ProfileWidget
+from napari_restore.plugin.widgets.report import ReportWidget
+from napari_restore.plugin.widgets.responsive import interpreter
 
 
 @pytest.mark.parametrize("kind", [ReportWidget, ProfileWidget, quick])

@@ -7,9 +7,9 @@ from workbench import quick, restored, roles, shown
 
 from napari_restore import load_recipe, psf, restore, restore_layer, samples, simulate
 from napari_restore.files import read_image
-from napari_restore.layers.names import apart, as_shown
-from napari_restore.layers.results import result_of
-from napari_restore.widgets.compare import CompareWidget
+from napari_restore.plugin.layers.names import apart, as_shown
+from napari_restore.plugin.layers.results import result_of
+from napari_restore.plugin.widgets.compare import CompareWidget
 
 
 def composite(viewer, noisy):

@@ -25,11 +25,11 @@ from qtpy.QtWidgets import (
 from workbench import pick, restored, widget_for
 
 from napari_restore import load_recipe, samples
-from napari_restore.layers.results import result_of
 from napari_restore.models import MODELS
-from napari_restore.widgets.manual import Manual, manual_folder
-from napari_restore.widgets.panel import open_panels
-from napari_restore.widgets.plot_view import PlotView
+from napari_restore.plugin.layers.results import result_of
+from napari_restore.plugin.widgets.manual import Manual, manual_folder
+from napari_restore.plugin.widgets.panel import open_panels
+from napari_restore.plugin.widgets.plot_view import PlotView
 
 SIZE = 1366, 768
 CONTROLS = QAbstractButton | QComboBox | QAbstractSpinBox | QLineEdit
@@ -259,7 +259,7 @@ def test_the_radiography_tutorial(bench, told):
 
 @pytest.mark.parametrize("model", ALL_MODELS[1:])
 def test_each_papers_model_says_what_it_is_for(model):
-    from napari_restore.widgets.docks import purpose_of
+    from napari_restore.plugin.widgets.docks import purpose_of
 
     titles = [each.title for each in PluginManifest.from_distribution("napari-restore").contributions.commands]
     assert f"{MODELS[model].title}: f{purpose_of(model)[1:-1]}" in titles and purpose_of(model).startswith("For ")

@@ -8,9 +8,9 @@ from workbench import quick, restored, shown
 
 from napari_restore import psf, restore_layer
 from napari_restore.diagnostics import along_line
-from napari_restore.layers.results import result_of
+from napari_restore.plugin.layers.results import result_of
+from napari_restore.plugin.widgets.profile import ProfileWidget
 from napari_restore.psf.widths import half_widths
-from napari_restore.widgets.profile import ProfileWidget
 
 
 @pytest.mark.canvas

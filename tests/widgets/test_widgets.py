@@ -15,15 +15,15 @@ from qtpy.QtWidgets import QApplication
 from workbench import roles, widget_for
 
 from napari_restore import load_recipe, psf, restore, samples, save_recipe, simulate
-from napari_restore.layers.results import result_of
 from napari_restore.pipeline import block
-from napari_restore.widgets import restore as restoring
-from napari_restore.widgets.batch import BatchWidget
-from napari_restore.widgets.compare import CompareWidget
-from napari_restore.widgets.flat_field import FlatFieldWidget
-from napari_restore.widgets.psf import PsfWidget
-from napari_restore.widgets.report import ReportWidget
-from napari_restore.widgets.simulate import SimulateWidget
+from napari_restore.plugin.layers.results import result_of
+from napari_restore.plugin.widgets import restore as restoring
+from napari_restore.plugin.widgets.batch import BatchWidget
+from napari_restore.plugin.widgets.compare import CompareWidget
+from napari_restore.plugin.widgets.flat_field import FlatFieldWidget
+from napari_restore.plugin.widgets.psf import PsfWidget
+from napari_restore.plugin.widgets.report import ReportWidget
+from napari_restore.plugin.widgets.simulate import SimulateWidget
 
 
 def test_the_manifest_has_a_widget_and_a_sample_for_each_model():

@@ -12,15 +12,15 @@ from workbench import quick, widget_for
 import napari_restore
 from napari_restore.noise import Component, NoiseFit
 from napari_restore.noise.description import figure
+from napari_restore.plugin.widgets.batch import BatchWidget
+from napari_restore.plugin.widgets.countdown import Countdown
+from napari_restore.plugin.widgets.wording import for_widget
 from napari_restore.result import Progress
 from napari_restore.settings import OPTIONS
-from napari_restore.widgets.batch import BatchWidget
-from napari_restore.widgets.countdown import Countdown
-from napari_restore.widgets.wording import for_widget
 
 PACKAGE = Path(napari_restore.__file__).parent
 # The rooms whose notes and refusals reach a model's widget.
-ROOMS = "core", "psf", "prepare", "fit", "solve", "check", "pipeline"
+ROOMS = "core", "psf", "pipeline"
 
 
 def messages():

@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..models import Model
-from ..prepare.request import is_lazy
 from ..result import RestoreWarning, Result
 from ..settings import Settings
+from .prepare.request import is_lazy
 from .restoration import Restoration
 
 

@@ -6,29 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, Mask, Steps
-from ..fit.profile import LocalNoise
 from ..operators import Abel
-from ..prepare.blanks import find_blanks, without
-from ..prepare.request import Pixels
 from ..result import Record
-from ..series.fusion import Neighbour
 from ..settings import Settings
-from ..solve.learnt import LearntPlan, Restoring
-from ..solve.reweighting import Reweighting
-from ..solve.variational import SolverPlan, Solving, screened_plane
-from .calibration import Calibration, Working
+from .calibration import Calibration
+from .fit.profile import LocalNoise
+from .prepare.blanks import find_blanks, without
+from .prepare.request import Pixels
+from .prepare.setup import Working
+from .series.fusion import Neighbour
+from .solve.learnt import LearntPlan, NetworkSolve
+from .solve.reweighting import WeightedSolver
+from .solve.solution import Solved, Tally
+from .solve.variational import SolverPlan, VariationalSolve, screened_plane
 
 # What the calibration has done already, where its sample was this block.
-HeadStart = LocalNoise | Reweighting | None
-
-
-class Tally(NamedTuple):
-    """How a block's solve went, and how many of its pixels were taken for spikes."""
-
-    iterations: int
-    converged: bool
-    history: tuple[Record, ...]
-    spikes: int = 0
+HeadStart = LocalNoise | WeightedSolver | None
 
 
 class Outcome(NamedTuple):
@@ -41,18 +34,6 @@ class Outcome(NamedTuple):
     pattern: Array | None
     blank: Mask | None
     tally: Tally
-
-
-class Solved(NamedTuple):
-    """The image, H times it, the weights and the image's variance, on the working data's pixels and units."""
-
-    image: Array
-    fitted: Array
-    weights: Array
-    variance: Array | None
-    tally: Tally
-    denoised: Array | None = None  # What a deconvolution can be taken back to.
-    offsets: Array | None = None  # The fixed pattern that a series showed.
 
 
 def start_block(pixels: Pixels, calibration: Calibration, settings: Settings, head_start: HeadStart = None) -> "Block":
@@ -163,10 +144,10 @@ class Block(ABC):
 class _LearntBlock(Block):
     def _begin(self, head_start: HeadStart) -> None:
         calibration, plan = self._calibration, self._calibration.plan
-        assert isinstance(plan, LearntPlan) and not isinstance(head_start, Reweighting)
+        assert isinstance(plan, LearntPlan) and not isinstance(head_start, WeightedSolver)
         observed, valid = self._working()
         self._operator = operator = calibration.setup.geometry.operator(observed.shape)
-        self._restoring, self._done = Restoring(observed, valid, operator, plan, head_start), False
+        self._restoring, self._done = NetworkSolve(observed, valid, operator, plan, head_start), False
 
     def _solve(self) -> Steps:
         setup, sides = self._calibration.setup, list[list[Neighbour]]()
@@ -205,8 +186,8 @@ class _SolverBlock(Block):
         observed, valid = self._working()
         if run is None:
             plane = screened_plane(observed, valid, calibration.setup.geometry.operator(observed.shape), plan.screen)
-            run = Reweighting(plane, plan.prior, calibration.floor, self._settings.max_iterations)
-        self._solving = Solving(run, plan, self._settings.tolerance, resumed=head_start is not None)
+            run = WeightedSolver(plane, plan.prior, calibration.floor, self._settings.max_iterations)
+        self._solving = VariationalSolve(run, plan, self._settings.tolerance, resumed=head_start is not None)
         self._operator = run.plane.operator
 
     def _solve(self) -> Steps:

@@ -1,100 +1,24 @@
-"""Everything that the planes and tiles of a channel share."""
+"""What the planes and tiles of a channel share: their setup, their noise, and the plan for solving them."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.arrays import Array, Mask
-from ..core.filters import fill
 from ..noise import NoiseFit
-from ..operators import Abel, Identity, Operator, convolution
-from ..operators.base import Spacing
-from ..prepare.blanks import without
-from ..prepare.mosaic import join_sites, split_sites
-from ..prepare.units import Units, bounded
-from ..psf import resample
-from ..solve.learnt import LearntPlan
-from ..solve.variational import SolverPlan
-from ..stripes.planes import find_dead_lines, find_stripes
+from .check.notes import shapes_notes
+from .fit.description import Sampled, describe
+from .fit.measurement import Measurement
+from .fit.noise import fit_noise, on_guard, pixel_weights
+from .prepare.group import Prepared
+from .prepare.request import Request
+from .prepare.setup import Setup
+from .solve.candidates import TV_STRENGTHS, darkest
+from .solve.learnt import LearntPlan
+from .solve.planning import Planner
+from .solve.variational import SolverPlan
 
-
-@dataclass(frozen=True)
-class Geometry:
-    """How the instrument made the data. See `convolution` and `Abel` for the attributes."""
-
-    psf: NDArray | None
-    spacing: Spacing
-    boundary: str
-    pixel_size: float = 1.0
-    abel_axis: float | None = None
-    abel_angle: float | None = None
-
-    @property
-    def direct(self) -> bool:
-        """Whether the data are the image itself, with no blur or projection to undo."""
-        return self.psf is None and self.abel_axis is None
-
-    def operator(self, shape: tuple[int, ...]) -> Operator:
-        """Return the operator for data with the axes (S, Z, Y, X)."""
-        frame = shape[1], shape[2], shape[3]
-        if self.abel_axis is not None:
-            return Abel(frame, self.spacing, self.abel_axis, self.abel_angle or 0.0, self.psf)
-        if self.psf is None:
-            return Identity(frame, self.spacing)
-        return convolution(self.psf, frame, self.spacing, self.boundary)
-
-    def narrowed(self, scale: float) -> "Geometry":
-        """Return the geometry with its PSF `scale` times as wide."""
-        if self.psf is None or scale == 1:
-            return self
-        psf = np.maximum(resample(self.psf, scale, 1), 0)
-        return replace(self, psf=psf / psf.sum())
-
-
-class Working(NamedTuple):
-    """Finite data in working units, and which of them were measured; None for all."""
-
-    observed: Array
-    valid: Mask | None
-
-
-@dataclass(frozen=True)
-class Setup:
-    """How a user's pixels become working data. A `mosaic`'s four sites become planes of their own."""
-
-    geometry: Geometry
-    units: Units
-    mosaic: bool = False
-    stripe_directions: tuple[str, ...] = ()
-
-    def working(self, values: NDArray, valid: Mask | None) -> Working:
-        """Return pixels with the axes (S, Z, Y, X) as working data, less their stripes."""
-        return self.parted(values, without(valid, self.dead_lines(values)))[0]
-
-    def dead_lines(self, values: NDArray) -> Mask | None:
-        """Return the pixels that are to be filled in for lying on a dead line, or None."""
-        return find_dead_lines(values, self.stripe_directions)
-
-    def parted(self, values: NDArray, valid: Mask | None) -> tuple[Working, Array | None]:
-        """Return the working data, and the stripes that were taken from them."""
-        if self.mosaic:
-            values, valid = split_sites(values), None if valid is None else split_sites(valid)
-        observed = self.units.to_working(values)
-        observed = bounded(observed if valid is None else fill(observed, valid))
-        if not self.stripe_directions:
-            return Working(observed, valid), None
-        stripes = find_stripes(observed, valid, self.stripe_directions)
-        return Working(observed - stripes if valid is None else fill(observed - stripes, valid), valid), stripes
-
-    def for_crops(self) -> "Setup":
-        """Return the setup for parts of the image, past whose border the scene goes on."""
-        return replace(self, geometry=replace(self.geometry, boundary="open"))
-
-    def on_pixels(self, array: NDArray, shape: tuple[int, ...]) -> NDArray:
-        """Return an array like the working data on the user's pixels."""
-        return join_sites(array, shape) if self.mosaic else array
+# The λ at which total variation smooths about as much as the network, times the noise's deviation.
+_USUAL_STRENGTH = 0.6
 
 
 @dataclass(frozen=True)
@@ -130,3 +54,43 @@ class Calibration:
     converged: bool
     notes: tuple[str, ...]
     hold_back: float = 0.0
+
+
+def network_calibration(request: Request, prepared: Prepared, measured: Measurement) -> Calibration | None:
+    """Fit the mixture by EM and plan for the networks. Return None where the solver is to make the image."""
+    if not request.learnt:
+        return None
+    setup, data, settings = prepared.setup, prepared.data, request.settings
+    prediction, profile = measured.local.prediction, measured.profile
+    found = prediction.estimate
+    noise = fit_noise(*data, prediction, profile, measured.variance, request.model.noise)
+    if noise.crowded and request.model.yields_to_solver:
+        return None
+    if not prepared.sample.whole:
+        noise = replace(noise, mixture=on_guard(noise.mixture))
+    weights = dict(zip(noise.mixture.laws, pixel_weights(*data, prediction, noise, measured.variance), strict=True))
+    notes = []
+    if outliers := [weight for law, weight in weights.items() if law.outlier]:
+        notes = shapes_notes((np.sum(outliers, axis=0) > 0.5) & (True if data.valid is None else data.valid))
+    described = describe(noise.mixture, Sampled(data.observed, found.image, weights), profile, setup.units, False)
+    usual = (_USUAL_STRENGTH if setup.geometry.direct else TV_STRENGTHS[0]) / profile.variance**0.5
+    strength = usual if isinstance(settings.strength, str) else settings.strength
+    dark = darkest(found.image, found.variance, data.valid)
+    plan = LearntPlan(noise, settings.quality, strength, usual, dark, settings.along_time)
+    setup = replace(setup, geometry=setup.geometry.narrowed(measured.psf_scale))
+    return Calibration(setup, plan, strength, measured.floor, described, 1, True, tuple(notes))
+
+
+def start_planner(request: Request, prepared: Prepared, measured: Measurement) -> Planner:
+    """Set up the solver's search for the mixture and the strength."""
+    setup, data = prepared.setup, prepared.data
+    operator = (setup.for_crops() if prepared.sample.cropped else setup).geometry.operator(data.observed.shape)
+    return Planner(data, operator, request.model, request.settings, measured)
+
+
+def solver_calibration(request: Request, prepared: Prepared, measured: Measurement, planner: Planner) -> Calibration:
+    """Return what the solver's search has found so far."""
+    stage, run, setup = planner.stage(prepared.sample.whole), planner.run, prepared.setup
+    noise = describe(stage.mixture, planner.sampled(), measured.profile, setup.units, request.model.multiplies)
+    outcome = run.solver.iterations, not run.exhausted, tuple(planner.notes)
+    return Calibration(setup, planner.plan(stage, noise), float(stage.strength), measured.floor, noise, *outcome)

@@ -9,14 +9,14 @@ from typing import Any
 from ..core.arrays import Steps, in_memory
 from ..core.axes import Index, Layout
 from ..core.parallel import single_threaded_blas
-from ..prepare.request import EVERYWHERE, Request
 from ..result import Progress, Result
 from ..settings import Settings
-from .assembly import fit_of, notes_of, paste_outcome, untouched, weight_names, weight_rows
+from .assemble import fit_of, notes_of, paste_outcome, untouched, weight_names, weight_rows
 from .block import Outcome, start_block
 from .calibration import Calibration
-from .calibrator import Calibrator
-from .seeking import seek_psfs
+from .prepare.request import EVERYWHERE, Request
+from .psf_search import seek_psfs
+from .steps import Calibrator
 from .tiles import Tile, handy_pixels, memory_limit, overlap, tile, tile_edges
 
 # Along Z, Y and X. A tile's full margins would cost several times what a small region does, for little change.

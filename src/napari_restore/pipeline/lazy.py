@@ -19,10 +19,9 @@ from numpy.typing import NDArray
 from ..core.arrays import Mask, finish
 from ..core.axes import Index, Layout
 from ..core.parallel import cores, single_threaded_blas, thread_limit
-from ..prepare.request import EVERYWHERE, Pixels, Request, valid_pixels
 from ..result import Progress, Record, Result
 from ..settings import Settings
-from .assembly import (
+from .assemble import (
     fit_of,
     knows_pattern,
     knows_uncertainty,
@@ -35,8 +34,9 @@ from .assembly import (
 )
 from .block import start_block
 from .calibration import Calibration
-from .calibrator import Calibrator
-from .seeking import seek_psfs
+from .prepare.request import EVERYWHERE, Pixels, Request, valid_pixels
+from .psf_search import seek_psfs
+from .steps import Calibrator
 from .tiles import handy_pixels, memory_limit, tile, tile_edges
 from .uncertainty import deferred_uncertainty
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
-from ..prepare.request import Request
-from ..prepare.sampling import crop_size
+from .prepare.request import Request
+from .prepare.sampling import crop_size
 
 # Seconds for a million pixels on two cores. Only their ratios matter once the first stage is over.
 _FITTING, _PREDICTING, _POLISHING, _DECONVOLVING = 2.9, 1.8, 2.7, 6.0

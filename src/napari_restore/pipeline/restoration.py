@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 from ..core.arrays import Steps, in_memory
 from ..core.axes import Index
 from ..core.parallel import nothing_compiled, parallel_map, single_threaded_blas, threads
-from ..prepare.request import Request
 from ..result import Progress, Record, Result
 from ..settings import Settings
-from .assembly import (
+from .assemble import (
     Arrays,
     fit_of,
     notes_of,
@@ -29,11 +28,13 @@ from .assembly import (
     weight_names,
     weight_rows,
 )
-from .block import Block, Tally, start_block
+from .block import Block, start_block
 from .calibration import Calibration
-from .calibrator import Calibrator
 from .pace import Costs, Pace, usual_costs
-from .seeking import seek_psfs
+from .prepare.request import Request
+from .psf_search import seek_psfs
+from .solve.solution import Tally
+from .steps import Calibrator
 from .tiles import Tile, handy_pixels, memory_limit, tile_edges, tiles, working_bytes
 from .uncertainty import deferred_uncertainty
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..prepare.request import Region, Request
+from .prepare.request import Region, Request
 
 _GIB = 2**30
 # float32 arrays of a block's size besides the prior's: the solver's, and those of an E-step's laws.

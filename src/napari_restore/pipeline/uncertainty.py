@@ -4,11 +4,11 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..check.uncertainty import expected_error, gives_uncertainty, reference_settings
 from ..core.arrays import finish
-from ..prepare.request import Request, is_lazy
 from ..result import Progress, Result
 from ..settings import Settings
+from .check.uncertainty import expected_error, gives_uncertainty, reference_settings
+from .prepare.request import Request, is_lazy
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,80 @@
+"""Judging a restored sample with no truth, against the first estimate of its noise-free data."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.filters import smooth
+from ..fit.measurement import Guide
+
+# Changes below this share of the scene's range matter to no one, however clean the data.
+_NEGLIGIBLE = 0.002
+# A fit that strays from the noise-free data by more than this, in units of the variance, is worse than the input.
+_MOST_MISFIT = 1.0
+# Under a blur it also has to leave this share of what doing nothing would, since sharp spots converge slowly.
+_LEAST_UNDONE = 0.25
+# Undoing a blur changes a pixel by 1 / h times what applying it again does, where h is the share of the contrast
+# that the blur passes. The solver's edges draw on weaker frequencies than the networks do, and the haze of a
+# volume on far weaker ones.
+SOLVER_SHARPENING, LEARNT_SHARPENING, VOLUME_SHARPENING = 6, 3, 12
+# Untouched noise is two deviations out at a twentieth of the pixels.
+_MOST_WILD = 0.08
+# Of the scene's range: how far under its darkest level an undershoot is ringing, and at what share of the pixels.
+_RINGING_DEPTH, _RINGING_SHARE = 0.25, 0.005
+_MOST_LOST_LIGHT = 0.1
+
+GREW = "Deconvolving made the noise larger, or drew patterns where the data hold none."
+RINGS = "The result rings: it falls far below the darkest level of the data."
+MISFITS = "What was taken from the data is more than their noise, so the result may be worse than the input."
+
+
+def find_faults(image: Array, fitted: Array, guide: Guide, blurred_again: Array | None, sharpening: float) -> list[str]:
+    """Return a sentence on each thing that a sound result would not show.
+
+    Parameters
+    ----------
+    image : array
+        The result.
+    fitted : array
+        H times the result.
+    blurred_again : array or None
+        H times the guide for a deconvolution; None for any other run.
+    sharpening : float
+        The largest plausible change of a pixel, over the change that blurring it again makes.
+    """
+    good = guide.good
+    if np.count_nonzero(good) < 200:
+        return []
+    allowed = guide.variance + 2 * guide.error + np.float32(_NEGLIGIBLE**2)
+    faults, idle = list[str](), 0.0
+    if blurred_again is not None:
+        faults = _deconvolution_faults(image, guide, allowed, blurred_again, sharpening)
+        idle = _misfit(blurred_again, guide, allowed)
+    if _misfit(fitted, guide, allowed) > max(_MOST_MISFIT, _LEAST_UNDONE * idle):
+        faults.append(MISFITS)
+    dark = float(np.quantile(guide.image[good], 0.05))
+    light, lost = float(np.mean(guide.image[good]) - dark), float(np.mean((guide.image - fitted)[good]))
+    if abs(lost) > _MOST_LOST_LIGHT * light + 0.1 * float(np.sqrt(allowed[good]).mean()):
+        share = abs(lost) / max(light, abs(lost))
+        faults.append(
+            f"The result has {'lost' if lost > 0 else 'gained'} {share:.0%} of the light above the background."
+        )
+    return faults
+
+
+def _misfit(fitted: Array, guide: Guide, allowed: Array) -> float:
+    """Return the squared distance from the guide over the allowed one: pixel by pixel, or overall if that is more."""
+    squares, allowed = (fitted - guide.image)[guide.good].astype(float) ** 2, allowed[guide.good]
+    return max(float(np.mean(squares / allowed)), float(squares.sum() / allowed.sum()))
+
+
+def _deconvolution_faults(
+    image: Array, guide: Guide, allowed: Array, blurred_again: Array, sharpening: float
+) -> list[str]:
+    plausible = allowed + np.float32(sharpening**2) * smooth((guide.image - blurred_again) ** 2, 3)
+    wild, values = ((image - guide.image) ** 2 > 4 * plausible)[guide.good], guide.image[guide.good]
+    dark, middle, bright = np.quantile(values, [0, 0.5, 0.999])
+    grew = max(wild.mean(), wild[values <= middle].mean()) > _MOST_WILD
+    rings = (
+        np.mean((image + 3 * np.sqrt(allowed))[guide.good] < dark - _RINGING_DEPTH * (bright - dark)) > _RINGING_SHARE
+    )
+    return [GREW] * bool(grew) + [RINGS] * bool(rings)

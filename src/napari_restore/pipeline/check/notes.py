@@ -1,0 +1,75 @@
+"""What a user should be told about the data."""
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array, Mask
+from ..fit.measurement import Measurement
+from ..fit.profile import NoiseProfile
+from ..prepare.group import Prepared
+from ..prepare.units import Units
+
+# Fewer clipped pixels than this are in most 8-bit images, and change no measurement of an area.
+_NOTABLE_CLIPPING = 0.01
+_NOTABLE_NARROWING = 0.95  # No real PSF is known better than this.
+_LARGE_SHAPE = 10  # In pixels. Chance hardly joins so many impulses.
+
+
+def measurement_notes(prepared: Prepared, measured: Measurement, narrowed: bool) -> list[str]:
+    """Name clipping, stripes that were left in, and a PSF that is too wide and was or was not `narrowed`."""
+    notes = _clipping_notes(*prepared.measured_part, measured.profile, prepared.setup.units)
+    notes += map(_stripes_note, measured.striped)
+    return notes + [_psf_width_note(measured.psf_scale, narrowed)] * (measured.psf_scale < _NOTABLE_NARROWING)
+
+
+def _clipping_notes(observed: Array, valid: Mask | None, profile: NoiseProfile, units: Units) -> list[str]:
+    """Name the ends of the range at which many noisy pixels are clipped."""
+    values, notes = observed if valid is None else observed[valid], []
+    for bound, deviation, side in zip(profile.bounds, profile.clipped_deviations, ("lower", "higher"), strict=True):
+        share = float(np.mean(values == np.float32(bound))) if values.size else 0.0
+        if share > _NOTABLE_CLIPPING and deviation**2 > 2 * profile.curve.least:
+            level = round(bound + units.offset / units.scale, 6) * units.scale + 0.0
+            notes.append(
+                f"About {share:.0%} of the pixels are clipped at {level:.5g}. Where the result is near that value, "
+                f"the truth may be {side} by more than the uncertainty."
+            )
+    return notes
+
+
+def shapes_notes(outliers: Mask) -> list[str]:
+    """Point out where most outliers of (S, Z, Y, X) form large shapes, since radiation makes mostly small ones."""
+    in_plane = np.pad(ndimage.generate_binary_structure(2, 1)[None, None], [(1, 1), (1, 1), (0, 0), (0, 0)])
+    sizes = np.bincount(ndimage.label(outliers, in_plane)[0].ravel())[1:]
+    if 2 * sizes[sizes >= _LARGE_SHAPE].sum() <= sizes.sum():
+        return []
+    return [
+        f"Sharp-edged shapes of up to {sizes.max()} pixels were taken for gamma hits, and removed. "
+        "If they are real, use 'g-tv'."
+    ]
+
+
+def count_notes(missing: int = 0, spikes: int = 0, blanks: int = 0) -> list[str]:
+    """Name the pixels that were taken to hold no data."""
+    sentences = (
+        "pixel(s) were NaN or infinite. They were treated as missing, and filled in.",
+        "lone pixel(s) lay far outside the scene's range. They were treated as missing.",
+        "pixel(s) form blank areas of one value, as padding or a detector's gaps do. They were treated as missing, "
+        "and left as they were.",
+    )
+    return [
+        f"{count} {sentence}" for count, sentence in zip((missing, spikes, blanks), sentences, strict=True) if count
+    ]
+
+
+def _psf_width_note(scale: float, narrowed: bool) -> str:
+    """Say that the PSF is too wide, and whether it was `narrowed`."""
+    done = "It was narrowed to that." if narrowed else "The result may ring."
+    return (
+        f"The data hold finer detail than this PSF lets through: one {scale:.0%} as wide fits them. {done} "
+        "Check the PSF and its pixel size."
+    )
+
+
+def _stripes_note(direction: str) -> str:
+    """Point out stripes that were left in."""
+    return f"There are stripes along the {direction}, which were left in. Set stripes to auto to remove them."

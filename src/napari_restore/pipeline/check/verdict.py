@@ -1,0 +1,57 @@
+"""Judging the restored sample, and deciding whether to hold a deconvolution back."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..fit.measurement import Guide
+from ..prepare.setup import Geometry
+from ..solve.solution import Solved
+from .faults import (
+    GREW,
+    LEARNT_SHARPENING,
+    MISFITS,
+    RINGS,
+    SOLVER_SHARPENING,
+    VOLUME_SHARPENING,
+    find_faults,
+)
+
+# The shares by which a deconvolution goes back towards the denoised data, tried in turn.
+_HOLDS = (0.6, 0.85, 1.0)
+
+
+class Verdict(NamedTuple):
+    """The share by which every block is to be held back, what the user should know, and the expected error."""
+
+    hold_back: float = 0.0
+    notes: tuple[str, ...] = ()
+    error: float = float("nan")
+
+
+def judge(
+    solved: Solved, blurred: Callable[[Array], Array], guide: Guide, geometry: Geometry, guessed: bool
+) -> Verdict:
+    """Judge a result against the first estimate. `blurred` applies the PSF, which may be `guessed` from the image."""
+    image, fitted, denoised = solved.image, solved.fitted, solved.denoised
+    blurs = geometry.psf is not None and geometry.abel_axis is None
+    again = blurred(guide.image) if blurs else None
+    sharpening = SOLVER_SHARPENING if denoised is None else LEARNT_SHARPENING
+    if geometry.psf is not None and np.squeeze(geometry.psf).ndim == 3:
+        sharpening = VOLUME_SHARPENING
+    faults = find_faults(image, fitted, guide, again, sharpening)
+    if denoised is not None and (unsafe := [fault for fault in faults if fault in (GREW, RINGS)]):
+        for hold in _HOLDS:
+            if not {GREW, RINGS} & {*find_faults(image + hold * (denoised - image), fitted, guide, again, sharpening)}:
+                break
+        held = f"{unsafe[0]} So it was taken {hold:.0%} of the way back to the denoised data. Check the PSF."
+        return Verdict(hold, (held, *(fault for fault in faults if fault not in unsafe)))
+    if guessed and denoised is not None and MISFITS in faults:
+        return Verdict(1.0, ("The blur that was found does not explain the data, so the image was only denoised.",))
+    cure = "Check the PSF, or try" if blurs else "Try"
+    notes = (f"{' '.join(faults)} {cure} another strength or model.",) if faults else ()
+    if not geometry.direct:
+        return Verdict(notes=notes)
+    return Verdict(notes=notes, error=float(np.mean(guide.error + (image - guide.image) ** 2, dtype=float)) ** 0.5)

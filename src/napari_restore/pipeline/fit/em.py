@@ -1,0 +1,88 @@
+"""Fitting mixtures to the evidence by EM, and choosing among them by penalised likelihood."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models import Family
+from ...noise import Gaussian, Mixture, Stuck
+from ...noise.evidence import Evidence
+
+# A prediction's errors have longer tails than the noise, which a further dense law could feign.
+# So it has to earn this much log-likelihood for each pixel.
+WORTH_A_LAW = 0.012
+# So could a law of outliers, which has to earn this much for each pixel that it takes.
+_WORTH_AN_OUTLIER = 1.5
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The bounds of an EM fit; see `Mixture.refit`."""
+
+    least: float
+    least_slope: float
+    fixed_core: bool = False
+    judged_in_calm: bool = False
+
+
+def fit(mixture: Mixture, evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
+    """Run EM until the shares and scales stop moving, or for a number of rounds."""
+    calm = evidence.calm if limits.judged_in_calm and len(mixture.laws) > 1 else None
+    for _ in range(rounds):
+        before, mixture = (
+            mixture,
+            mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core, calm),
+        )
+        if np.allclose(_numbers(before), _numbers(mixture), rtol=4e-3, atol=1e-7):
+            break
+    return mixture
+
+
+def _numbers(mixture: Mixture) -> list[float]:
+    return [mixture.inflation, *(law.scale for law in mixture.laws), mixture.core.share]
+
+
+def started(family: Family, like: Mixture, evidence: Evidence) -> Mixture:
+    """Start a family's laws from another mixture's core, spreading the others up to the largest errors."""
+    free = evidence.level == 0
+    sizes = np.abs(evidence.error[free]) if free.any() else np.zeros(1)
+    counts = evidence.count[free] + 1e-9 if free.any() else np.ones(1)
+    narrow = (like.core.variance * like.inflation) ** 0.5
+    far = sizes > 3 * narrow
+    wide = max(float(np.sqrt(np.average(sizes[far] ** 2, weights=counts[far]))) if far.any() else 0, 4 * narrow)
+    others = float(np.clip(2 * np.average(far, weights=counts), 1e-3, 0.7)) if len(family) > 1 else 0.0
+    rest = 1 - (like.stuck.share if like.stuck else 0)
+    core = replace(family[0], share=rest * (1 - others), scale=1.0)
+    core = replace(core, scale=(like.core.variance / core.variance) ** 0.5)
+    if isinstance(core, Gaussian) and isinstance(like.core, Gaussian):
+        core = replace(core, shape=like.core.shape)
+    scales = np.geomspace(narrow, wide, len(family))[1:]
+    laws = [
+        replace(law, share=rest * others / len(scales), scale=wide if law.outlier else float(scale))
+        for law, scale in zip(family[1:], scales, strict=True)
+    ]
+    return replace(like, laws=(core, *laws, *([like.stuck] if like.stuck else [])))
+
+
+def choose(families: tuple[Family, ...], current: Mixture, evidence: Evidence, limits: Limits) -> Mixture:
+    """Return the best of the families, each started from the current mixture."""
+    kinds = [type(law) for law in current.laws if not isinstance(law, Stuck)]
+    starts = [
+        current if kinds == [type(law) for law in family] else started(family, current, evidence) for family in families
+    ]
+    return best(starts, evidence, limits, rounds=8)
+
+
+def best(starts: list[Mixture], evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
+    """Fit each mixture, and return the one that explains the evidence best for its size."""
+    pixels = max(float(evidence.count.sum()), 2.0)
+
+    def score(mixture: Mixture) -> float:
+        dense = sum(not law.outlier for law in mixture.laws) + (not isinstance(mixture.core, Gaussian)) / 4
+        sparse = sum(min(law.share, 0.03) for law in mixture.laws if law.outlier and law is not mixture.stuck)
+        parameters = sum(law.parameters for law in mixture.laws)
+        price = pixels * (WORTH_A_LAW * dense + _WORTH_AN_OUTLIER * sparse) + 2 * np.log(pixels) * parameters
+        return mixture.log_likelihood(evidence) - price
+
+    fitted = [fit(start, evidence, limits, rounds) for start in starts]
+    return max(fitted, key=score)

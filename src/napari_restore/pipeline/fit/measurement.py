@@ -1,0 +1,130 @@
+"""What a sample shows of its noise against the first estimate, whichever model then solves it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, Mask
+from ...core.parallel import side_by_side
+from ...noise.evidence import Level
+from ..predict.prediction import Prediction
+from ..prepare.group import Prepared
+from ..prepare.levels import clipping_bounds
+from ..prepare.request import Request
+from ..prepare.spikes import SPIKE_HEIGHT
+from ..prepare.units import Units
+from ..stripes.planes import DIRECTIONS, clear_stripes
+from .profile import LocalNoise, NoiseProfile, fit_profile
+from .psf_width import fitting_scale
+from .variance import KnownNoise
+
+# The network works on differences, so it can follow the noise beside an object a billion times brighter.
+_LEAST_NOISE = 1e-9
+_MOST_QUANTISATION = 0.002  # About that of 8-bit data. Coarser steps are a drawing's colours.
+_FEW_OUTLIERS = 0.03  # From twice this share they count in full.
+
+
+class Guide(NamedTuple):
+    """The first estimate, its squared error, the noise's variance, and the pixels that hold good data."""
+
+    image: Array
+    error: Array
+    variance: Array
+    good: Mask
+
+
+class Measurement(NamedTuple):
+    """What a sample shows.
+
+    Attributes
+    ----------
+    known, levels, local, profile
+        See their classes.
+    variance : array
+        The noise's at each pixel.
+    guide : Guide
+        What a result is checked against.
+    cleaned, sound : array
+        The data with their outliers replaced, and the pixels that hold data and are not saturated.
+    floor : float or None
+        The working value of no light, where the result is to stay above it.
+    psf_scale : float
+        See `fitting_scale`.
+    striped : list of str
+        The directions along which stripes were left in.
+    """
+
+    known: KnownNoise
+    levels: tuple[Level, ...]
+    local: LocalNoise
+    profile: NoiseProfile
+    variance: Array
+    guide: Guide
+    cleaned: Array
+    sound: Mask
+    floor: float | None
+    psf_scale: float
+    striped: list[str]
+
+
+def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Measurement:
+    """Measure the noise's variance and spectrum, and whether the data hold stripes or the PSF is too wide."""
+    setup, levels, (observed, valid) = prepared.setup, prepared.levels, prepared.measured_part
+    known = _known(request, setup.units, prepared.step)
+    found, seen = prediction.estimate, prediction.seen
+    # A cylinder's projection is all stripes.
+    unasked = () if setup.geometry.abel_axis is not None else DIRECTIONS["auto"]
+    unasked = tuple(direction for direction in unasked if direction not in setup.stripe_directions)
+    profile, striped = side_by_side(
+        observed.size,
+        lambda: fit_profile(observed, found, seen, known, clipping_bounds(levels, prediction.stuck)),
+        lambda: clear_stripes(*prepared.data, unasked),
+    )
+    local = profile.locally(observed, prediction)
+    variance = local.place * profile.variance_at(found.image)
+    unsaturated = observed < profile.bounds[1]
+    good = unsaturated if seen is None else unsaturated & seen
+    if profile.clipped_deviations[0]:  # The guide is the mean of clipped values, which a result may rightly be below.
+        good = good & (found.image > profile.bounds[0] + 2 * profile.clipped_deviations[0])
+    guide, scale = Guide(found.image, found.variance, variance + local.hidden, good), 1.0
+    cleaned = observed if seen is None else np.where(seen, observed, found.image)
+    sound = unsaturated & (True if valid is None else valid)
+    if setup.geometry.psf is not None:
+        scale = fitting_scale(cleaned, sound, guide.variance, profile.correlation, setup.geometry.psf)
+    floor = _floor(request, known, profile, found.image)
+    if request.model.one_gaussian and not known.fixes_level:
+        profile = profile.with_outliers(
+            _outliers_power((observed - cleaned) * (True if valid is None else valid), setup.geometry.direct)
+        )
+    return Measurement(known, levels, local, profile, variance, guide, cleaned, sound, floor, scale, striped)
+
+
+def _outliers_power(heights: Array, direct: bool) -> float:
+    """Return the mean square of the outliers that a single Gaussian law has to cover, given their heights."""
+    power = float(np.mean(heights**2 * (np.abs(heights) < SPIKE_HEIGHT), dtype=float))
+    # Under a blur, any outlier that is fitted rings. With none, a few only stay, and are not worth smoothing all for.
+    return power * float(np.clip(np.mean(heights != 0) / _FEW_OUTLIERS - 1, 0, 1)) if direct else power
+
+
+def _floor(request: Request, known: KnownNoise, profile: NoiseProfile, estimate: Array) -> float | None:
+    wanted, curve = request.settings.nonnegative, profile.curve
+    counted = request.model.follows_intensity and curve.gain > 0 and request.settings.abel_axis is None
+    # Counts with a background taken off can be negative on average, and must then stay so.
+    above = np.mean(estimate < known.zero - max(curve.additive, curve.least) ** 0.5) < 0.02
+    if wanted or (wanted is None and counted and above):
+        return known.zero if known.origin is None else max(known.origin, known.zero)
+    return None
+
+
+def _known(request: Request, units: Units, step: float) -> KnownNoise:
+    settings = request.settings
+    return KnownNoise(
+        zero=units.level(0.0),
+        step=step,
+        least=max(min(step / 12**0.5, _MOST_QUANTISATION), _LEAST_NOISE),
+        additive=None if settings.noise_sigma is None else (settings.noise_sigma / units.scale) ** 2,
+        gain=None if settings.gain is None else settings.gain / units.scale,
+        multiplicative=None if settings.speckle is None else settings.speckle**2,
+        origin=None if settings.offset is None else units.level(settings.offset),
+        multiplies=request.model.multiplies,
+    )

@@ -1,0 +1,196 @@
+"""The papers' EM against the first estimate: which laws the noise is mixed from, and which pixel holds which."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array, Mask
+from ...core.filters import smooth
+from ...core.parallel import parallel_map
+from ...models import Family
+from ...noise import Bright, Curve, Gaussian, Mixture, Stuck, Uniform
+from ...noise.evidence import Evidence, Level
+from ...noise.poisson import Poisson
+from ..predict.prediction import SUSPECT, Prediction
+from .em import WORTH_A_LAW, Limits, fit, started
+from .profile import NoiseProfile
+
+# An estimate that follows a pixel more closely than this leaves no residual to judge it by.
+_MOST_LEVERAGE = 0.7
+# A pixel counts half where the estimate's squared error is this share of the noise's variance.
+_CALM_ERROR = 0.25
+# Uneven pulses and clipping make few photons less Gaussian than any law here allows. A further dense law would
+# earn up to this much for each unit of squared skew, and so has to pay it.
+_WORTH_OF_SKEW = 0.5
+# A gross error has this many times the narrowest variance, and at least this deviation for a scene of span 1.
+_GROSS, _LEAST_GROSS = 6, 0.03
+# From about this share of them, the solver's EM restores simulated images better than the network does.
+_CROWDED = 0.12
+# Where the network leaves less doubt than this, its word outweighs an estimate that is unsure of itself.
+_SURE = np.float32(0.1)
+# Outliers that are all bright are hot pixels, even where their heights suit a uniform law by this much each.
+_WORTH_OF_IMPULSES = 0.7
+_ENTRIES, _ROUNDS = 6000, 12
+_STRETCH = 1 << 16  # Its temporary arrays stay in the cache, and do not grow with the image.
+
+
+@dataclass(frozen=True)
+class Noise:
+    """All that was fitted of the noise.
+
+    Attributes
+    ----------
+    profile : NoiseProfile
+    mixture : Mixture
+    usual_suspicion : float
+        The share of the sample that is open to the laws of outliers.
+    """
+
+    profile: NoiseProfile
+    mixture: Mixture
+    usual_suspicion: float
+
+    @property
+    def stuck(self) -> tuple[Level, ...]:
+        """The values that pixels are stuck at."""
+        return self.mixture.stuck.levels if self.mixture.stuck else ()
+
+    @property
+    def crowded(self) -> bool:
+        """Whether gross errors are so many that the networks have too few good neighbours to go by."""
+        gross = max(_GROSS * self.mixture.core.variance, _LEAST_GROSS**2)
+        return sum(law.share for law in self.mixture.laws[1:] if law.outlier or law.variance > gross) > _CROWDED
+
+
+def fit_noise(
+    observed: Array,
+    valid: Mask | None,
+    prediction: Prediction,
+    profile: NoiseProfile,
+    variance: Array,
+    families: tuple[Family, ...],
+) -> Noise:
+    """Fit each family of laws, and keep the best for its size.
+
+    `variance` is that of good pixels. They count where the estimate is much surer than they are, since elsewhere
+    its own errors would feign long tails.
+    """
+    doubted = _doubted(prediction.suspicion.reshape(-1))
+    usual = max(float(doubted.mean()), 1 / observed.size)
+    evidence = _evidence(observed, valid, prediction, profile.curve, variance, usual, slice(None))
+    low, high = profile.bounds
+    # Near a clipped end, a pixel is a bound on its noise and no measure of it.
+    room = np.minimum(evidence.predicted - low, high - evidence.predicted) / np.sqrt(variance.reshape(-1))
+    calm = 1 / (1 + np.minimum(smooth(prediction.estimate.variance / variance, 2) / np.float32(_CALM_ERROR), 10) ** 4)
+    telling = np.clip(room - 2, 0.01, 1) * calm.reshape(-1)
+    # The telling pixels stand in for the others, so that the outliers keep their true share.
+    count = evidence.count * (doubted + (1 - doubted) * telling / np.average(telling, weights=1.001 - doubted))
+    evidence = replace(evidence, count=count).thinned(_ENTRIES)
+    core = core_law(profile, Poisson() if profile.curve.gain else Gaussian())
+    like = Mixture((core, *_stuck(prediction.stuck, evidence)), slope=1.0)
+    suspects = bool(np.any(evidence.suspicion * (evidence.level == 0) * usual > 0))
+    skew = float(np.median(np.minimum(profile.curve.gain**2 / variance.reshape(-1)[::16], 1)))
+    pixels = max(float(evidence.count.sum()), 2.0)
+
+    def fitted(family: Family) -> Mixture:
+        dense = sum(not law.outlier for law in family) > 1
+        start = started((core, *family[1:]), like, evidence)
+        return fit(start, evidence, Limits(profile.curve.least**0.5, 1.0, profile.given or not dense), _ROUNDS)
+
+    def score(mixture: Mixture) -> float:
+        dense = sum(not law.outlier for law in mixture.laws)
+        price = pixels * dense * (WORTH_A_LAW + _WORTH_OF_SKEW * skew)
+        if any(isinstance(law, Uniform) for law in mixture.laws):
+            price += (
+                _WORTH_OF_IMPULSES
+                * pixels
+                * sum(law.share for law in mixture.laws if law.outlier and law is not mixture.stuck)
+            )
+        return mixture.log_likelihood(evidence) - price - np.log(pixels) * sum(law.parameters for law in mixture.laws)
+
+    tried = [family for family in families if suspects or not any(law.outlier for law in family)] or families
+    # The Poisson law leaves nothing for another dense one, and noise that hardly shows cannot be split.
+    if profile.counted or not profile.resolved:
+        tried = [family for family in tried if all(law.outlier for law in family[1:])] or tried
+    return Noise(profile, max(parallel_map(fitted, tried), key=score), usual)
+
+
+def core_law(profile: NoiseProfile, law: Gaussian) -> Gaussian:
+    """Return a law with a profile's variance against intensity."""
+    shape = Curve(1.0) if profile.curve.constant else profile.curve.times(1 / profile.variance)
+    return replace(law, scale=profile.variance**0.5, shape=shape)
+
+
+def on_guard(mixture: Mixture) -> Mixture:
+    """Add a rare law of hot pixels to a mixture with no outliers, since a sample can miss the few there are."""
+    if any(law.outlier and law is not mixture.stuck for law in mixture.laws):
+        return mixture
+    place = len(mixture.laws) - (mixture.stuck is not None)
+    guard = Bright(1e-7, max(30 * mixture.core.variance**0.5, 1.0))
+    return replace(mixture, laws=(*mixture.laws[:place], guard, *mixture.laws[place:]))
+
+
+def pixel_weights(observed: Array, valid: Mask | None, prediction: Prediction, noise: Noise, variance: Array) -> Array:
+    """Take the E-step: return the probability of each law at each pixel. Missing pixels get the shares."""
+    laws = noise.mixture.laws
+    if len(laws) == 1:
+        return np.broadcast_to(np.float32(1), (1, *observed.shape))
+    weights = np.empty((len(laws), observed.size), np.float32)
+
+    def expect(start: int) -> None:
+        at = slice(start, start + _STRETCH)
+        part = _evidence(observed, valid, prediction, noise.profile.curve, variance, noise.usual_suspicion, at)
+        weights[:, at] = np.where(part.count, noise.mixture.expect(part).weights, shares(noise.mixture)[:, None])
+
+    parallel_map(expect, range(0, observed.size, _STRETCH), observed.size)
+    return weights.reshape(-1, *observed.shape)
+
+
+def shares(mixture: Mixture) -> Array:
+    """Return the laws' shares, summing to 1."""
+    values = np.array([law.share for law in mixture.laws], np.float32)
+    return values / values.sum()
+
+
+def _evidence(
+    observed: Array, valid: Mask | None, prediction: Prediction, curve: Curve, variance: Array, usual: float, at: slice
+) -> Evidence:
+    """Set some pixels beside what the others predict for them."""
+    estimate = prediction.estimate
+    values, image, error, own, suspicion = (
+        each.reshape(-1)[at] for each in (observed, estimate.image, estimate.variance, variance, prediction.suspicion)
+    )
+    seen, present = (
+        np.ones(len(values), bool) if each is None else each.reshape(-1)[at] for each in (prediction.seen, valid)
+    )
+    # The estimate followed a pixel that it saw by this share. Taking that back leaves the others' prediction.
+    leverage = np.minimum(error / own, _MOST_LEVERAGE) * seen
+    predicted, doubt = values - (values - image) / (1 - leverage), error / (1 - leverage)
+    level = np.zeros(len(values), np.int8)
+    for number, stuck in enumerate(prediction.stuck, 1):
+        level[(values == np.float32(stuck.value)) & (suspicion >= 1)] = number
+    place = own / curve(predicted)
+    return Evidence(
+        values,
+        predicted,
+        doubt,
+        doubt,
+        present,
+        level,
+        np.zeros_like(seen),
+        place,
+        _doubted(suspicion)
+        / np.float32(usual)
+        * np.maximum(1, _SURE / (1 - np.minimum(suspicion, np.float32(0.999)))) ** 2,
+    )
+
+
+def _doubted(suspicion: Array) -> Array:
+    """Return how far a pixel is open to the laws of outliers, from 0 to 1."""
+    return np.clip(suspicion / np.float32(SUSPECT) - 1, 0, 1)
+
+
+def _stuck(levels: tuple[Level, ...], evidence: Evidence) -> list[Stuck]:
+    counts = np.bincount(evidence.level, evidence.count, len(levels) + 1) + 1e-6
+    share = min(float(counts[1:].sum() / counts.sum()), 0.98)
+    return [Stuck(share, 0.5, levels, tuple(counts[1:] / counts[1:].sum()))] if levels else []

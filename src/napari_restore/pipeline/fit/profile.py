@@ -1,0 +1,302 @@
+"""The size and the spectrum of the noise, outliers aside, measured against the first estimate."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ...core.arrays import Array, Mask
+from ...core.filters import smooth
+from ...noise import Curve
+from ...noise.correlation import WHITE, Correlation
+from ..predict.inputs import bands
+from ..predict.joint import Basis
+from ..predict.networks import Estimate
+from ..predict.prediction import Prediction
+from .energy import CELL, NoiseTraces, local_excess, noise_energy
+from .pooling import grain_bins, quiet_bins
+from .spectrum import Spectrum, fit_spectrum
+from .variance import (
+    Bins,
+    KnownNoise,
+    clear_of,
+    counting_curve,
+    cut_variance,
+    fit_curve,
+    place_origin,
+    with_floor,
+)
+
+# With less weight than this at the typical pixel, the scene outweighs the noise nearly everywhere.
+_RESOLVED = 0.1
+_ENOUGH_PIXELS = 10_000  # For a mean over the image.
+# Where all the data are near a bound, the variance before clipping was up to this many times what is left.
+_CLIPPED_LOSS = 3
+_GRAIN_CHANCE = 5  # Over the root of the number of pixels, it is the relative error of their mean grain.
+# Edges and texture raise a bin's log variance by up to about this much, so a smaller rise is mostly discounted.
+_TEXTURE_BEND = 0.45
+_HIDDEN_SHARE = 0.8  # Of what only the network sees, about this much is noise on simulated frames.
+_MOST_COUNTED_CORRELATION = 0.3  # Texture feigns less between neighbours; a scintillator or a scanner makes more.
+_DISAGREEMENT = 4  # The network overstates the variance by up to this on sharp scenes with white noise.
+
+
+class LocalNoise(NamedTuple):
+    """A prediction, the factor for the variance at each place, and the variance that may hide under the scene."""
+
+    prediction: Prediction
+    place: Array
+    hidden: Array | float
+
+
+@dataclass(frozen=True)
+class NoiseProfile:
+    """How large the noise is, and how neighbours share it.
+
+    Attributes
+    ----------
+    curve : Curve
+        The variance against intensity that a detector's physics gives.
+    bends : tuple of array
+        Intensities, and the log of the measured variance over the curve's there. They follow what no curve
+        does, such as a logarithm, a tone curve, or the fall towards a clipped end.
+    spectra : tuple of Spectrum
+        One for each colour of the `Basis`.
+    variance, mean_variance : float
+        The curve's geometric and arithmetic mean over the image.
+    bounds : tuple of float
+        The values at which the data are clipped, or infinities.
+    clipped_deviations : tuple of float
+        The deviation of the noise that each bound cuts off.
+    counted : bool
+        Whether the data are whole photons.
+    resolved : bool
+        Whether the noise shows clearly somewhere. Otherwise the variance is a guess.
+    given : bool
+        Whether the user gave the noise's size, which then holds everywhere.
+    step : float
+        The step between the data's values, or 0.
+    grain : float
+        The usual `NoiseTraces.grain` over the variance.
+    unevenness : float
+        The ratio of the deviations in the sample's loudest and quietest places, at like intensity.
+    unseen : float
+        How far noise may hide under a scene with few calm places, from 0 to 1.
+    """
+
+    curve: Curve
+    bends: tuple[NDArray, NDArray]
+    spectra: tuple[Spectrum, ...]
+    variance: float
+    mean_variance: float
+    bounds: tuple[float, float]
+    clipped_deviations: tuple[float, ...]
+    counted: bool
+    resolved: bool
+    given: bool
+    step: float
+    grain: float = 1.0
+    unevenness: float = 1.0
+    unseen: float = 0.0
+
+    @property
+    def correlation(self) -> Correlation:
+        """The spectrum of all colours together."""
+        if all(each.correlation.white for each in self.spectra):
+            return WHITE
+        total = sum(each.factor for each in self.spectra)
+        return Correlation(np.asarray(sum(each.factor / total * each.correlation.power for each in self.spectra)))
+
+    def times(self, factor: float) -> "NoiseProfile":
+        """Return the profile of noise whose variance is `factor` times as large."""
+        curve = self.curve.times(factor)
+        return replace(self, curve=curve, variance=factor * self.variance, mean_variance=factor * self.mean_variance)
+
+    def at_least(self, least: float) -> "NoiseProfile":
+        """Return the profile with a floor for its variance."""
+        curve = replace(self.curve, least=max(self.curve.least, least))
+        return replace(
+            self, curve=curve, variance=max(self.variance, least), mean_variance=max(self.mean_variance, least)
+        )
+
+    def with_outliers(self, variance: float) -> "NoiseProfile":
+        """Return the profile for a model that has to take outliers of some mean square for noise. They are white."""
+        spectra = self.spectra
+        if variance > self.mean_variance:
+            spectra = tuple(each._replace(correlation=WHITE) for each in spectra)
+        return replace(
+            self,
+            curve=replace(self.curve, additive=self.curve.additive + variance),
+            spectra=spectra,
+            variance=self.variance + variance,
+            mean_variance=self.mean_variance + variance,
+        )
+
+    def variance_at(self, intensity: Array) -> Array:
+        """Return the noise's variance at noise-free intensities."""
+        return self.curve(intensity) * np.exp(np.interp(intensity, *self.bends), dtype=np.float32)
+
+    @property
+    def shapes(self) -> list[tuple[float, Array]]:
+        """Each colour's share of the variance and its spectrum, as the network is told them."""
+        return [(each.factor, each.colour) for each in self.spectra]
+
+    def locally(self, observed: Array, prediction: Prediction) -> "LocalNoise":
+        """Return how the noise of some predicted data departs from the profile."""
+        estimate = prediction.estimate
+        energy = noise_energy(observed, estimate, prediction.seen)
+        place = self.place_factor(estimate, energy)
+        if not self.unseen:
+            return LocalNoise(prediction, place, 0.0)
+        beyond = np.maximum(smooth(energy.square, 3) - place * self.variance_at(estimate.image), 0)
+        return LocalNoise(prediction, place, np.float32(self.unseen * _HIDDEN_SHARE) * beyond)
+
+    def place_factor(self, estimate: Estimate, energy: NoiseTraces) -> Array:
+        """Return how much larger the variance is at each place than the intensity there accounts for."""
+        if self.given:
+            return np.ones((1, 1, 1, 1), np.float32)
+        return local_excess(energy, estimate.variance, self.variance_at(estimate.image), self.grain)
+
+
+def fit_profile(
+    observed: Array, estimate: Estimate, seen: Mask | None, known: KnownNoise, bounds: tuple[float, float]
+) -> NoiseProfile:
+    """Measure the noise of data whose values pile up at `bounds`."""
+    profile = _fitted(observed, estimate, seen, known, bounds, may_count=True)
+    # Spread noise can have a count's finest grain by chance. Counted photons are not spread.
+    if profile.counted and max(profile.correlation.neighbours) > _MOST_COUNTED_CORRELATION:
+        return _fitted(observed, estimate, seen, known, bounds, may_count=False)
+    return profile
+
+
+def _fitted(
+    observed: Array,
+    estimate: Estimate,
+    seen: Mask | None,
+    known: KnownNoise,
+    bounds: tuple[float, float],
+    may_count: bool,
+) -> NoiseProfile:
+    everywhere = noise_energy(observed, estimate, seen)
+    bins, quiet = quiet_bins(estimate.image, everywhere, known, (observed <= bounds[0]) | (observed >= bounds[1]))
+    by_grain = grain_bins(estimate.image + everywhere.residual, everywhere)
+    lowest = float(observed.min(where=True if seen is None else seen, initial=np.inf))
+    counting = counting_curve(by_grain, known, lowest) if may_count else None
+    if counting:
+        bins, bounds = by_grain, (-np.inf, bounds[1])
+    clear = clear_of(bins, bounds)
+    values, intensities = (each.reshape(-1)[:: each.size // _ENOUGH_PIXELS | 1] for each in (observed, estimate.image))
+    curve = with_floor(counting or fit_curve(clear or bins, known), intensities, known)
+    variances = np.broadcast_to(curve(intensities), intensities.shape).astype(float)
+    profile = NoiseProfile(
+        curve,
+        _bends(bins, curve, known),
+        (),
+        float(np.exp(np.log(variances).mean())),
+        float(variances.mean()),
+        bounds,
+        _clipped_deviations(values, intensities, curve, known.step, bounds, clear is not None),
+        counting is not None,
+        bool(everywhere.weight.mean() > _RESOLVED),
+        known.fixes_level,
+        known.step,
+    )
+    profile = _with_spectra(profile, estimate, everywhere, quiet)
+    if not known.fixes_level:
+        genuine = _genuine_share(profile, quiet)
+        bins, profile = bins._replace(variance=genuine * bins.variance), replace(profile, grain=profile.grain / genuine)
+        profile = profile if counting else profile.times(genuine)
+    curve = profile.curve
+    if curve.gain and known.origin is None and not (curve.multiplicative or counting):
+        weight = quiet.weight.ravel() + np.float32(1e-20)
+        curve = place_origin(
+            curve, known, estimate.image.ravel(), quiet.residual.ravel(), weight, profile.correlation.white
+        )
+    profile = replace(profile, curve=curve, bends=_bends(bins, curve, known))
+    if counting or known.fixes_level:
+        return profile
+    certain = profile.variance_at(estimate.image) * np.float32(1 if profile.resolved else min(profile.grain, 1))
+    return replace(profile, unseen=_unseen(everywhere.square / certain))
+
+
+def _clipped_deviations(
+    values: Array, intensities: Array, curve: Curve, step: float, bounds: tuple[float, float], clear: bool
+) -> tuple[float, ...]:
+    """Return `NoiseProfile.clipped_deviations`, for a curve that was or was not fitted `clear` of the bounds."""
+    low, high = (float(curve(np.array(end))) if np.isfinite(end) else 0.0 for end in bounds)
+    if low:  # A pile at the dark end may be pixels that caught no photon. Only noise beyond one photon's was cut off.
+        low -= curve.gain * max(curve.origin - bounds[0], 0) + max(curve.gain, step) ** 2
+    limits = (low, high) if clear else (0.0, _CLIPPED_LOSS * high)
+    return tuple(
+        cut_variance(values, intensities, end, most) ** 0.5 if most > 0 else 0.0
+        for end, most in zip(bounds, limits, strict=True)
+    )
+
+
+def _with_spectra(
+    profile: NoiseProfile, estimate: Estimate, everywhere: NoiseTraces, quiet: NoiseTraces
+) -> NoiseProfile:
+    """Add the grain, the spectra, and how the variance follows the place."""
+    # At the estimate itself, a bright speck of noise would be measured against its own variance.
+    expected = profile.variance_at(smooth(estimate.image, 1))
+    profile = replace(profile, grain=float(np.average(quiet.grain / expected, weights=quiet.weight + 1e-20)) + 1e-9)
+    place = profile.place_factor(estimate, everywhere)
+    least, most = np.quantile(place[..., ::CELL, ::CELL], [0.05, 0.95])
+    return replace(
+        profile,
+        spectra=_spectra(expected * place, estimate, quiet),
+        mean_variance=profile.mean_variance * float(place.mean()),
+        unevenness=float(most / least) ** 0.5,
+    )
+
+
+def _genuine_share(profile: NoiseProfile, quiet: NoiseTraces) -> float:
+    """Return the factor by which the spectrum corrects the measured variance."""
+    genuine = float(np.mean([each.factor * each.genuine for each in profile.spectra]))
+    if profile.correlation.white:  # Then the grain is all of the noise, with the least of the scene in it.
+        weight = quiet.weight.astype(float) + 1e-20
+        return min(genuine, profile.grain * (1 + _GRAIN_CHANCE * float(np.sqrt((weight**2).sum()) / weight.sum())))
+    return genuine
+
+
+def _unseen(excess: Array) -> float:
+    """Return `NoiseProfile.unseen`, given the network's view of the noise over the measured variance.
+
+    Where the two differ by far over a good part of the image, the measurement has only the noise's white part.
+    """
+    ratio = float(np.quantile(smooth(excess, 2)[..., ::CELL, ::CELL], 0.75))
+    return float(np.clip(np.log(max(ratio / _DISAGREEMENT, 1)), 0, 1))
+
+
+def _bends(bins: Bins, curve: Curve, known: KnownNoise) -> tuple[NDArray, NDArray]:
+    if known.fixes_level:
+        return np.zeros(1), np.zeros(1)
+    logs = np.log(np.maximum(bins.variance, curve.least / 10) / curve(bins.intensity))
+    pooled, trust = (
+        ndimage.convolve1d(each, [0.25, 1, 0.25], mode="constant") for each in (bins.trust * logs, bins.trust)
+    )
+    logs = pooled / (trust + 0.05)
+    # A detector's variance has no hump between levels that follow the curve. A brightness that only edges have does.
+    beside = [max(np.median(logs[: at + 1]), np.median(logs[at:]), 0) for at in range(len(logs))]
+    logs = np.minimum(logs, np.add(beside, _TEXTURE_BEND))
+    return bins.intensity, logs**3 / (logs**2 + np.where(logs > 0, _TEXTURE_BEND, _TEXTURE_BEND / 3) ** 2)
+
+
+def _spectra(expected: Array, estimate: Estimate, energy: NoiseTraces) -> tuple[Spectrum, ...]:
+    basis = Basis(estimate.image.shape)
+    expected = basis.forward(expected, 2)
+    residual, variance = (
+        basis.forward(energy.residual) / np.sqrt(expected),
+        basis.forward(estimate.variance, 2) / expected,
+    )
+    in_bands, weight = estimate.band_variances / expected[..., ::2, ::2], energy.weight.min(axis=0)
+    deviation = smooth(np.sqrt(expected), 2)
+    slow = [band / deviation for band in bands(basis.forward(estimate.image + energy.residual))[1:]]
+    light = estimate.image.mean(axis=0)
+    spectra = [
+        fit_spectrum(residual[at], variance[at], in_bands[:, at], weight, [band[at] for band in slow], light)
+        for at in range(len(residual))
+    ]
+    mean = float(np.mean([each.factor for each in spectra]))
+    return tuple(each._replace(factor=each.factor / mean) for each in spectra)

@@ -1,0 +1,235 @@
+"""Fitting the noise's variance against the intensity."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...noise import Curve, clipping
+
+_BINS = 14
+# Beyond this many pixels, a bin's error is the first estimate's bias and no longer chance.
+_ENOUGH = 300
+# What a pixel's grain counts for, and a bin's: neighbours share most of it, and sharp edges feign it.
+_GRAIN_WEIGHT, _MOST_GRAIN_WEIGHT = 0.2, 40
+_CALM_WORTH = 6  # Against the grain, which misses all noise that is spread.
+_UNDERSTATED = 1.6  # On thin bright lines, the noise is often this many times what the network guesses.
+_GRAIN_SCATTER = 1.5  # Between bins, by chance.
+# The log-likelihood that a term of the curve has to add for each bin: the variance then varies by a sixth.
+_WORTH_A_TERM = 0.006
+_TEXTURE = 1.1  # A bin whose variance exceeds the curve by more than this may hold some.
+# Whole steps are taken for photons where the variance is within a quarter of what that law allows.
+_WORTH_COUNTING = 0.012
+# Nearer than this many deviations to a clipped end, the variance is not the detector's.
+_CLEAR_OF_BOUND = 1.7
+# No pixel gets more than this many times the typical one's weight.
+_MOST_PRECISION = 50
+
+
+@dataclass(frozen=True)
+class KnownNoise:
+    """What is known of the noise beforehand, in working units; None where it is to be estimated.
+
+    Attributes
+    ----------
+    zero : float
+        The working value of the image's zero.
+    step : float
+        The step between the data's values, or 0.
+    least : float
+        The smallest standard deviation that the data can show.
+    multiplies : bool
+        Whether the model has a multiplicative term whatever the data say.
+    """
+
+    zero: float
+    step: float
+    least: float
+    additive: float | None = None
+    gain: float | None = None
+    multiplicative: float | None = None
+    origin: float | None = None
+    multiplies: bool = False
+
+    @property
+    def fixes_level(self) -> bool:
+        """Whether the user gave any of the noise's size."""
+        return any(value is not None for value in (self.additive, self.gain, self.multiplicative))
+
+
+class Bins(NamedTuple):
+    """Pixels pooled by brightness: their mean intensity, their noise's variance, and their summed weight."""
+
+    intensity: NDArray
+    variance: NDArray
+    weight: NDArray
+
+    @property
+    def trust(self) -> NDArray:
+        """Each bin's weight in a fit, up to 1."""
+        return self.weight / (self.weight + _ENOUGH)
+
+    def take(self, chosen: NDArray) -> "Bins":
+        """Return some of the bins."""
+        return Bins(*(part[chosen] for part in self))
+
+
+def bin_numbers(intensity: NDArray) -> NDArray:
+    """Sort pixels into bins that hold equal numbers, cut again where they would span much brightness."""
+    low, high = float(intensity.min()), float(intensity.max())
+    fractions = np.linspace(0, 1, _BINS + 1)[1:-1]
+    even = np.quantile(intensity[:: len(intensity) // 8000 | 1], fractions)
+    first = max(float(even[_BINS // 2]) - low, 1e-9 * (high - low), 1e-30)
+    return np.searchsorted(np.union1d(even, low + first * max((high - low) / first, 1) ** fractions), intensity)
+
+
+def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray, grain: NDArray) -> Bins:
+    """Pool pixels by their bins' numbers.
+
+    `energy` is the noise's expected square, which holds as far as its `weight` says. Bins that lie on bright
+    spots and steep slopes have no weight. They are measured by their `grain`, in the calm pixels' proportion.
+    """
+    used = np.bincount(number) > 0
+
+    def pooled(values: NDArray) -> NDArray:
+        return np.bincount(number, values)[used]
+
+    counts, weights = np.bincount(number)[used], pooled(weight)
+    variances, calm_grains = (pooled(weight * each) / weights + 1e-24 for each in (energy, grain))
+    # A scene's own grain only adds, and where it does the estimate's error adds too.
+    proportion = np.exp(np.average(np.log(variances / calm_grains), weights=weights))
+    # A pixel or two can have no grain by chance, so each bin gains one with that of the calmer bin beside it.
+    beside = np.pad(pooled(grain) / counts, 1, "reflect")
+    grains = (pooled(grain) + np.minimum(beside[:-2], beside[2:])) / (counts + 1)
+    by_grain = np.minimum(proportion * (grains + 1e-24), _UNDERSTATED * variances)
+    # Bright sharp spots have a grain of their own, but shot noise grows no faster than the light.
+    means = pooled(intensity) / counts
+    usual = int(np.argmax(counts > counts.max() / 2))
+    light = means - means[usual]
+    if (bright := light > 3 * np.sqrt(by_grain)).any():
+        gain = np.quantile(by_grain[bright] / light[bright], 0.3)
+        by_grain[bright] = np.minimum(by_grain[bright], by_grain[usual] + _GRAIN_SCATTER * gain * light[bright])
+    backing = np.minimum(_GRAIN_WEIGHT * counts, _MOST_GRAIN_WEIGHT)
+    share = backing / (backing + _CALM_WORTH * weights)
+    return Bins(means, variances ** (1 - share) * by_grain**share, weights + backing)
+
+
+def counting_curve(bins: Bins, known: KnownNoise, lowest: float) -> Curve | None:
+    """Return the Poisson law's curve if the data's steps are single photons, from zero or from `lowest` up."""
+    if not known.step or known.fixes_level or known.multiplies:
+        return None
+    origins = (known.zero, lowest) if known.origin is None else (known.origin,)
+    curves = [
+        Curve(0.0, known.step, 0.0, origin, 0.01 * known.step**2)
+        for origin in origins
+        if origin <= lowest + known.step / 2
+    ]
+    # In the dark, the estimate's own error is a large part of the light.
+    slack = 0.05 * known.step**2
+    losses = [_loss(bins._replace(variance=bins.variance + slack), curve(bins.intensity) + slack) for curve in curves]
+    if (
+        not curves
+        or min(losses) > min(_loss(bins, fit_curve(bins, known)(bins.intensity)), _WORTH_COUNTING) + _WORTH_COUNTING
+    ):
+        return None
+    return curves[int(np.argmin(losses))]
+
+
+def clear_of(bins: Bins, bounds: tuple[float, float]) -> Bins | None:
+    """Return the bins whose noise is not clipped, or None where those are too few to fit."""
+    room = np.minimum(bins.intensity - bounds[0], bounds[1] - bins.intensity)
+    clear = room > _CLEAR_OF_BOUND * np.sqrt(bins.variance)
+    return bins.take(clear) if bins.trust[clear].sum() > min(1, bins.trust.sum() / 2) else None
+
+
+def cut_variance(observed: NDArray, estimate: NDArray, bound: float, most: float) -> float:
+    """Return the variance, up to `most`, at which Gaussian noise would pile as many pixels on a bound.
+
+    The count follows the very tail that is cut, which for skewed noise the variance does not.
+    """
+    room, piled = np.abs(estimate - bound), np.mean(observed == np.float32(bound))
+    deviations = most**0.5 * np.geomspace(0.2, 1, 12)
+    shares = [np.mean(1 - np.interp(room / each, clipping.MEANS, clipping.UNCUT)) for each in deviations]
+    return float(np.interp(piled, shares, deviations)) ** 2
+
+
+def fit_curve(bins: Bins, known: KnownNoise) -> Curve:
+    """Return the curve that explains the bins best for its number of terms."""
+    given = known.additive, known.gain, known.multiplicative
+    rounding = np.average(bins.variance, weights=bins.weight) < known.step**2 / 8
+    optional = [] if known.multiplies or rounding else [term for term in (1, 2) if given[term] is None]
+    needed = [term for term in ((0, 2) if known.multiplies else (0,)) if given[term] is None]
+    darkest = float(bins.intensity[np.argmax(bins.trust > bins.trust.max() / 3)])
+    scored = []
+    for extra in (terms for count in range(len(optional) + 1) for terms in combinations(optional, count)):
+        free = [*needed, *extra]
+        # Shot noise alone does not tell where its light starts; multiplicative noise scales from zero.
+        anchored = 2 in free or given[2] or (given[0] is not None and given[1] is not None)
+        origin = known.origin if known.origin is not None else known.zero if anchored else darkest
+        if known.origin is None and given[0] is not None and not anchored:
+            free = [0, *free]  # The variance at the darkest level; the given one then places the origin.
+        basis = np.maximum(bins.intensity - origin, 0) ** np.arange(3)[:, None]
+        additive, gain, multiplicative = _gamma_regression(basis, bins, given, free).tolist()
+        curve = Curve(additive, gain, multiplicative, origin, 1e-30)
+        price = (len(extra) + 0.2 * (2 in extra)) * (_WORTH_A_TERM + 4 / bins.weight.sum())
+        loss = _loss(bins, curve(bins.intensity)) + price
+        scored.append((loss, replace(curve, additive=given[0]) if given[0] is not None and not curve.gain else curve))
+    return min(scored, key=lambda pair: pair[0])[1]
+
+
+def with_floor(curve: Curve, intensity: NDArray, known: KnownNoise) -> Curve:
+    """Return the curve with a least variance, so that no dark pixel gets an unbounded weight."""
+    typical = 0.0 if curve.constant else float(np.median(curve(intensity)))
+    return replace(curve, least=max(known.least**2, typical / _MOST_PRECISION))
+
+
+def _loss(bins: Bins, expected: NDArray) -> float:
+    """Return how much less likely a typical bin's noise is under an expected variance than under its own."""
+    ratio = bins.variance / expected.astype(float)
+    return float(np.average(np.minimum(ratio - np.log(ratio) - 1, 2), weights=bins.trust)) / 2
+
+
+def _gamma_regression(basis: NDArray, bins: Bins, given: tuple[float | None, ...], free: list[int]) -> NDArray:
+    """Fit non-negative factors of a basis to the bins' variances."""
+    factors = np.array([0.0 if term in free else value or 0.0 for term, value in enumerate(given)])
+    rest, expected = bins.variance - factors @ basis, bins.variance
+    for _ in range(4):
+        # Texture only ever adds energy, so bins above the curve count for less.
+        scale = np.sqrt(bins.trust * np.minimum(1, _TEXTURE * expected / bins.variance) ** 3) / expected
+        factors[free], active = 0, list(free)
+        while active:
+            solution = np.linalg.lstsq((basis[active] * scale).T, rest * scale, rcond=None)[0]
+            if (solution >= 0).all():
+                factors[active] = solution
+                break
+            active.pop(int(solution.argmin()))
+        expected = np.maximum(factors @ basis, bins.variance / 20)
+    return factors
+
+
+def place_origin(
+    curve: Curve, known: KnownNoise, intensity: NDArray, residual: NDArray, weight: NDArray, white: bool
+) -> Curve:
+    """Split the variance at the darkest level into read noise and the shot noise of background light.
+
+    The variances alone cannot. Counted light is skewed and read noise is not, so the third cumulant, which is
+    gain² · light, does. That needs `white` noise. The offset is taken as zero
+    wherever that agrees with the data.
+    """
+    lowest = curve.origin - curve.additive / curve.gain
+    if known.additive is not None:
+        return replace(curve, additive=known.additive, origin=lowest + known.additive / curve.gain)
+    origin, error = curve.origin, np.inf
+    if white:
+        offsets = intensity - residual.astype(float) ** 3 / curve.gain**2
+        weights = weight * np.maximum(curve(intensity), 1e-3 * curve.gain).astype(float) ** -3
+        weights /= weights.sum()
+        origin = float(weights @ offsets)
+        error = 2 * float(np.sqrt(weights**2 @ (offsets - origin) ** 2))
+    possible = lowest - 0.1 * curve.additive / curve.gain - 0.2 * curve.gain <= known.zero <= curve.origin + 0.05
+    if possible and abs(origin - known.zero) < 3 * error + 0.15 * (curve.origin - lowest):
+        origin = known.zero
+    origin = float(np.clip(origin, lowest, curve.origin))
+    return replace(curve, additive=max(curve.gain * (origin - lowest), 0.0), origin=origin)

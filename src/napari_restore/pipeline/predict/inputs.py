@@ -1,0 +1,172 @@
+"""What the networks see of a plane. Training and restoring both use this code.
+
+Every input is a ratio to a local roughness, so the image's units, its offset and a varying gain drop out.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, Mask
+from ...core.filters import median3, separable, smooth
+
+# The Gaussians whose differences are the bands in which noise and error are stated.
+BAND_WIDTHS = (1.0, 2.5, 6.0)
+# The standard deviation that white noise of unit variance has in each band.
+WHITE_BANDS = np.array([0.872, 0.221, 0.0866], np.float32)
+# Wide enough to hold about 300 pixels, so that a roughness is steady to a few per cent.
+_ROUGHNESS_WIDTH = 5.0
+# Below this share of the values, or of this floor for them, all roughness is float32's rounding.
+_ROUNDING, _LEAST_VALUE = np.float32(2e-7), np.float32(0.002)
+# A spot's own size, over which its sharpness is judged whatever its height.
+_SPOT_WIDTH = 1.5
+# Noise that is a smaller part of the local contrast is not worth resolving.
+_FINEST = np.float32(0.003)
+# Bands are passed on unbent up to this many units, since the estimator has to filter them linearly.
+_LINEAR = 5
+BASE = 2  # The deconvolution that the sharpening network starts from.
+_DOUBT_WIDTH = 2.5  # The window over which the deconvolutions' disagreement is taken.
+_LEAST_DOUBT = np.float32(0.05)  # Of the mean one, so that two deconvolutions that agree do not shrink the unit.
+_MISFIT_GAIN = np.float32(8)  # Makes a misfit that is just beyond chance about 1.
+_BEND = np.array([1, -2, 1], np.float32) / np.float32(6**0.5)
+
+
+class Hint(NamedTuple):
+    """What the estimating network can be told of the noise.
+
+    Attributes
+    ----------
+    deviation : array
+        Its standard deviation at each pixel.
+    colour : array
+        See `noise_colour`. All four are zero for white noise.
+    """
+
+    deviation: Array
+    colour: Array
+
+
+class Inputs(NamedTuple):
+    """A plane as the networks take it. Each array has the axes (channel, Y, X).
+
+    Attributes
+    ----------
+    detail : array
+        The plane's bands, and where it holds no data.
+    context : array
+        What varies slowly, at every other pixel: the ratios of the roughnesses, and the hint.
+    removals : array
+        What each of a few plain filters would take from the plane, in units of `unit`.
+    unit : array
+        The unit of the outputs, with the axes (Y, X).
+    """
+
+    detail: Array
+    context: Array
+    removals: Array
+    unit: Array
+
+
+def bands(image: Array) -> list[Array]:
+    """Return the differences between an image and ever wider blurs of it, finest first."""
+    levels = [image, *(smooth(image, width) for width in BAND_WIDTHS)]
+    return [levels[number] - levels[number + 1] for number in range(len(BAND_WIDTHS))]
+
+
+def noise_colour(band_powers: Array, neighbours: tuple[float, float]) -> Array:
+    """Return a spectrum as the network reads it.
+
+    That is the log of its deviation in each band over that of white noise, and how much more neighbours
+    correlate along X than along Y. `band_powers` is for noise of unit variance.
+    """
+    levels = np.log(np.sqrt(np.maximum(band_powers, 0)) / WHITE_BANDS + 0.02)
+    return np.append(levels, 2 * (neighbours[1] - neighbours[0])).astype(np.float32)
+
+
+def network_inputs(plane: Array, known: Mask | None = None, hint: Hint | None = None) -> Inputs:
+    """Return the estimator's inputs for a plane whose pixels that are not `known` have been filled in."""
+    inputs = _ratios(plane, known, hint)
+    inputs.detail[1:4] = np.float32(0.8 * _LINEAR) * np.arcsinh(inputs.detail[1:4] / np.float32(_LINEAR))
+    return inputs
+
+
+def _ratios(plane: Array, known: Mask | None, hint: Hint | None) -> Inputs:
+    fine, middle, broad = bands(plane)
+    present = np.ones(plane.shape, np.float32) if known is None else known * np.float32(0.999) + np.float32(0.001)
+    coverage = 1 if known is None else smooth(present, _ROUGHNESS_WIDTH)
+
+    def local(values: Array) -> Array:
+        return smooth(values * present, _ROUGHNESS_WIDTH) / coverage
+
+    def typical(values: Array) -> Array:
+        # A mean of roots is moved little by an edge or a spot. The factor makes it σ for Gaussian values.
+        return np.float32(1.48) * local(np.sqrt(np.abs(values))) ** 2
+
+    passed, bends = fine + middle, separable(plane, _BEND, _BEND)
+    rounding = _ROUNDING * (np.abs(plane - passed - broad) + _LEAST_VALUE)
+    contrast = local(np.abs(passed) + np.float32(0.3) * np.abs(broad)) + rounding
+    unit = (typical(passed) if hint is None else hint.deviation) + _FINEST * contrast
+    grain = typical(bends) + _FINEST * contrast
+    detail = [
+        (passed + broad) / (2 * contrast),
+        fine / unit,
+        2 * middle / unit,
+        bends / grain,
+        2 - 2 * present,
+    ]
+    context = np.zeros((7, *unit[::2, ::2].shape), np.float32)
+    context[0], context[1] = (np.clip(np.log(each[::2, ::2]), -12, 12) for each in (unit / contrast, grain / unit))
+    if hint is not None:
+        context[2], context[3:] = 1, hint.colour[:, None, None]
+    removals = np.stack([plane - median3(plane), fine, passed, passed + broad]) / unit
+    return Inputs(np.stack(detail), context, removals, unit)
+
+
+def screening_inputs(plane: Array, known: Mask | None = None) -> tuple[Array, Array]:
+    """Return the detail and the context for the screening network, which also sees how sharp each spot is."""
+    detail, context, removals, unit = _ratios(plane, known, None)
+    detail[1:4] = np.arcsinh(detail[1:4])
+    excess, fine, passed, _ = removals
+    height = smooth(np.abs(passed), _SPOT_WIDTH) + np.float32(0.5)
+    shapes = [np.arcsinh(excess), excess / height, fine / height, separable(plane, _BEND, _BEND) / (unit * height)]
+    return np.concatenate([detail, shapes]), context[:2]
+
+
+def sharpening_inputs(
+    planes: Sequence[Array], misfits: Sequence[Array], deviation: Array, error: Array, dark: float, optics: Array
+) -> Inputs:
+    """Return the inputs for the network that blends a plane's deconvolutions.
+
+    Parameters
+    ----------
+    planes, misfits : sequence of array
+        As in `Candidates`. The outputs are changes to the one at `BASE`.
+    deviation, error : array
+        The standard deviation of the data's noise, and that of the denoised data's error.
+    dark : float
+        The level below all light.
+    optics : array
+        See `optics_summary`.
+    """
+    base = planes[BASE]
+    changes = np.stack([plane - base for number, plane in enumerate(planes) if number != BASE])
+    fine, middle, broad = bands(base)
+    rounding = _ROUNDING * (np.abs(base) + _LEAST_VALUE)
+    # A geometric mean, since the boldest deconvolutions may be nothing but noise.
+    doubts = smooth(np.abs(changes), _DOUBT_WIDTH)
+    unit = np.exp(np.log(doubts + _LEAST_DOUBT * doubts.mean(axis=0) + rounding).mean(axis=0))
+    contrast = smooth(np.abs(fine + middle), _ROUGHNESS_WIDTH) + unit
+    changes /= unit
+    shapes = [fine / unit, middle / unit, 3 * separable(base, _BEND, _BEND) / unit]
+    detail = np.concatenate([np.arcsinh(changes), np.arcsinh(shapes), [(fine + middle + broad) / (2 * contrast)]])
+    sizes = (deviation, error, contrast, base - dark)
+    levels = [np.log(np.clip((each / unit)[::2, ::2], 1e-4, 1e4)) / 2 for each in sizes]
+    levels += [np.arcsinh(np.clip(_MISFIT_GAIN * each, -1e4, 1e4)) / 2 for each in misfits]
+    context = np.concatenate([levels, np.broadcast_to(optics[:, None, None], (len(optics), *levels[0].shape))])
+    return Inputs(detail, context.astype(np.float32), changes, unit)
+
+
+def optics_summary(own_share: float, volume: bool, colour: Array) -> Array:
+    """Return how wide the blur is, whether it is in 3-D, and how much the noise is spread."""
+    return np.array([np.log(own_share) / 2 + 2, volume, colour[1]], np.float32)

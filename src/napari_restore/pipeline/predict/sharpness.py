@@ -1,0 +1,48 @@
+"""Sparing small shapes that are no sharper than the rest of the scene.
+
+A track or a ragged spot is an outlier because optics cannot draw it. Where the frame is full of edges as sharp, as
+a test target or a binned image is, they can.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array, Mask
+from ...core.filters import enlarged, halved
+
+_SHAPE, _EDGE = 4, 8  # The fewest touching pixels that make a shape, and an edge of the scene.
+_HARD = 0.6  # The second difference over the height: 1 at a step, and 0.4 after a Gaussian blur of 0.6 pixels.
+_ABOVE_NOISE = 6  # Over the mean second difference nearby, this is twelve deviations.
+_LIKE_HEIGHT = 0.3  # Much lower edges may be what the search for outliers left.
+_MORE_EDGES = 2  # Hits that were missed are fewer than those that were found.
+_IN_PLANE = np.pad(np.ones((1, 1, 3, 3), bool), [(1, 1), (1, 1), (0, 0), (0, 0)])
+
+
+def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
+    """Return those `suspects` among (S, Z, Y, X) that form shapes which the optics evidently allow."""
+    shapes = _groups(suspects, _SHAPE)
+    if not shapes.any():
+        return shapes
+    height = ndimage.maximum_filter(observed, 5, axes=(-2, -1)) - ndimage.minimum_filter(observed, 5, axes=(-2, -1))
+    bend = np.maximum(*(np.abs(ndimage.correlate1d(observed, [1, -2, 1], axis)) for axis in (-2, -1)))
+    calm = enlarged(ndimage.minimum_filter(halved(halved(bend)), 5, axes=(-2, -1)), bend.shape, 4)
+    high = (bend > _ABOVE_NOISE * calm) & (height > _LIKE_HEIGHT * np.median(height[shapes]))
+    edges = _groups(high & (bend > _HARD * height) & ~ndimage.maximum_filter(suspects, 5, axes=(-2, -1)), _EDGE)
+    sharp_elsewhere = np.count_nonzero(edges) > _MORE_EDGES * np.count_nonzero(shapes)
+    return shapes if sharp_elsewhere else _saturated_like_others(observed, suspects, shapes)
+
+
+def _saturated_like_others(observed: Array, suspects: Mask, shapes: Mask) -> Mask:
+    """Return the saturated `shapes`, whose height is unknown, if most saturated spots belong to the scene."""
+    top = observed == observed.max()
+    spots, count = ndimage.label(top, _IN_PLANE)
+    suspected = len(np.unique(spots[top & suspects]))
+    if not suspected or count - suspected <= _MORE_EDGES * suspected:
+        return np.zeros_like(shapes)
+    return ndimage.binary_propagation(top & shapes, _IN_PLANE, shapes)
+
+
+def _groups(pixels: Mask, fewest: int) -> Mask:
+    """Return the pixels that lie in touching groups of at least some size."""
+    labels, _ = ndimage.label(pixels, _IN_PLANE)
+    return pixels & (np.bincount(labels.ravel()) >= fewest)[labels]

@@ -1,0 +1,147 @@
+"""Finding a radiograph's axis of symmetry, and checking that an Abel reconstruction makes sense."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft, ndimage
+
+from ...core.filters import fill, median3
+from ...operators.abel import axis_coordinates, is_horizontal
+
+_MOST_TILT = 8.0
+_WORKING_SIDE = 384
+_NOISE_OVER_FINE = 3.2  # For white noise, as `_cleaned` leaves it, with a little to spare.
+
+
+def find_axis(
+    image: ArrayLike, angle: float | None = None, spacing: tuple[float, float] = (1.0, 1.0)
+) -> tuple[float, float]:
+    """Find the line about which an image is most nearly its own mirror image.
+
+    Parameters
+    ----------
+    image : 2-D array
+        A projection. NaN marks missing pixels.
+    angle : float, optional
+        The line's angle, where it is known. Otherwise lines within 8° of vertical or horizontal are tried.
+        Vertical wins where they fit alike, as they do for a sphere.
+    spacing : tuple of float
+        The pixel size along Y and X.
+
+    Returns
+    -------
+    axis, angle : float
+        As the settings `abel_axis` and `abel_angle`.
+    """
+    smooth = _cleaned(np.asarray(image))
+    step = max(smooth.shape) // _WORKING_SIDE + 1
+    sizes = spacing[0], spacing[1]
+
+    def along(base: float) -> tuple[float, float, float]:
+        turned, (tall, wide) = (smooth.T, sizes[::-1]) if is_horizontal(base) else (smooth, sizes)
+        sign = -1 if is_horizontal(base) else 1
+        upright = 90 * round(base / 90)
+        if angle is not None:
+            axis, misfit = _best_column(turned, sign * (base - upright), tall / wide, step)
+            return axis, base, misfit
+        axis, tilt, misfit = _best_tilt(turned, tall / wide, step)
+        return axis, upright + sign * tilt, misfit
+
+    found = along(angle or 0.0)
+    if angle is None:
+        lying = along(90.0)
+        found = lying if lying[2] < 0.4 * found[2] - 1e-3 else found
+    return round(found[0], 2), round(found[1], 2) + 0.0
+
+
+def _cleaned(image: NDArray) -> NDArray:
+    known = np.isfinite(image)
+    scaled = (image / (np.abs(image[known].astype(float)).max(initial=0) or 1)).astype(np.float32)
+    return ndimage.gaussian_filter(median3(fill(scaled, known)), 1.0)
+
+
+def _best_tilt(image: NDArray, aspect: float, step: int) -> tuple[float, float, float]:
+    from scipy.optimize import minimize_scalar
+
+    tilts = np.arange(-_MOST_TILT, _MOST_TILT + 1, 2)
+    fits = {float(tilt): _best_column(image, tilt, aspect, 3 * step) for tilt in tilts}
+    coarse = min(fits, key=lambda tilt: fits[tilt][1])
+    tilt = minimize_scalar(
+        lambda tilt: _best_column(image, tilt, aspect, step)[1],
+        bounds=(coarse - 2, coarse + 2),
+        options={"xatol": 0.02},
+    ).x
+    (axis, misfit), (upright_axis, upright_misfit) = (_best_column(image, t, aspect, step) for t in (tilt, 0.0))
+    # Interpolation alone lowers the noise's misfit, so a tilt has to do clearly better than none.
+    return (axis, float(tilt), misfit) if misfit < 0.7 * upright_misfit - 1e-5 else (upright_axis, 0.0, upright_misfit)
+
+
+def _best_column(image: NDArray, tilt: float, aspect: float, step: int) -> tuple[float, float]:
+    """Return the best axis of a given tilt, and the share of the variance that mirroring leaves."""
+    height, width = image.shape
+    along, across = np.ogrid[:height:step, :width]
+    along, across = (along - (height - 1) / 2) * aspect, across - (width - 1) / 2
+    cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
+    points = (
+        (along * cos - across * sin) / aspect + (height - 1) / 2,
+        along * sin + across * cos + (width - 1) / 2,
+    )
+    lines = ndimage.map_coordinates(image, points, order=1, mode="nearest").astype(float)
+    lines -= lines.mean(axis=1, keepdims=True)
+    # Entry s of a line's convolution with itself pairs the pixels that mirror about s / 2.
+    size = fft.next_fast_len(2 * width, real=True)
+    products = fft.irfft((fft.rfft(lines, size) ** 2).sum(axis=0), size)[: 2 * width - 1]
+    totals = np.arange(2 * width - 1)
+    first, last = np.maximum(totals - width + 1, 0), np.minimum(totals, width - 1) + 1
+    sums, squares = (
+        np.pad(np.cumsum(part, axis=-1), [(0, 0)] * (part.ndim - 1) + [(1, 0)])
+        for part in (lines, (lines**2).sum(axis=0))
+    )
+    energy = squares[last] - squares[first]
+    variance = energy - ((sums[:, last] - sums[:, first]) ** 2).sum(axis=0) / (last - first)
+    # An overlap that holds little of the object mirrors well by default.
+    slack = 0.02 * (squares[-1] - variance).clip(0) + 1e-20
+    misfits = np.where(
+        last - first >= min(max(width // 8, 3), width),
+        (energy - products + slack) / (variance + slack),
+        np.inf,
+    )
+    at = int(misfits.argmin())
+    shift = 0.0
+    if 0 < at < len(misfits) - 1 and np.isfinite(misfits[at - 1 : at + 2]).all():
+        left, middle, right = (energy - products)[at - 1 : at + 2]
+        shift = float(np.clip((left - right) / (2 * (left - 2 * middle + right) + 1e-30), -1, 1))
+    return float(((at + shift) / 2 - (width - 1) / 2) / cos + (width - 1) / 2), float(misfits[at])
+
+
+def projection_notes(image: NDArray, axis: float, angle: float, spacing: tuple[float, float]) -> list[str]:
+    """Return warnings for a projection that is not symmetric, or does not fall to zero at its sides."""
+    smooth = _cleaned(image)
+    if min(smooth.shape) < 8:
+        return []
+    along, across = axis_coordinates(smooth.shape, axis, angle, spacing)
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    rows, columns = np.indices(smooth.shape)
+    points = rows + 2 * across * sin / spacing[0], columns - 2 * across * cos / spacing[1]
+    difference = smooth - ndimage.map_coordinates(smooth, points, order=1, cval=np.nan)
+    paired = np.isfinite(difference)
+    notes, noise = [], float(np.median(np.abs(smooth - ndimage.gaussian_filter(smooth, 2)))) * 2.5
+    if paired.any():
+        # Noise differs between the halves too. It shows in the fine part of the difference, however sparse it is.
+        difference = np.where(paired, difference, 0)
+        fine = difference - ndimage.gaussian_filter(difference, 2)
+        excess = float(np.mean(difference[paired] ** 2) - _NOISE_OVER_FINE * np.mean(fine[paired] ** 2))
+        if excess > (0.06 * float(smooth.std())) ** 2 + 1e-10:
+            notes.append(
+                f"The image is not symmetric about the axis: the halves differ by {excess**0.5 / smooth.std():.0%} "
+                "of its contrast. Check the axis's position and tilt, or let 'auto' find them."
+            )
+    far = np.abs(across)
+    outermost = far > far.max() - 3 * max(spacing) - np.ptp(along) * min(abs(sin), abs(cos))
+    edge = smooth[outermost]
+    level = max(abs(float(edge.mean())), float(np.quantile(np.abs(edge), 0.9)) - 2.5 * noise)
+    if level > 0.03 * np.abs(smooth).max():
+        notes.append(
+            "The projection does not fall to zero at the side of the frame: it has a background, or the frame "
+            "cuts the object. That shows as a false rim. Subtract the background, or use a wider frame."
+        )
+    return notes

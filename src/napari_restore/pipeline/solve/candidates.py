@@ -1,0 +1,177 @@
+"""Deconvolutions that err in different ways, from the most cautious to the boldest.
+
+Richardson–Lucy suits sparse and smooth scenes over any range of brightness, and total variation suits flat ones.
+All but the first keep the light, by their likelihood.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, Mask, Steps
+from ...core.fidelity import Fidelity
+from ...core.filters import smooth
+from ...operators import Operator
+from ...priors import TotalVariation
+from ...solver import Solver
+
+# Accelerated steps, each worth about a third of their count in plain ones. The first go to the denoised data,
+# and the later ones to the data themselves, which still hold what the denoiser took for noise.
+_GUIDED_STEPS, _BOLD_STEPS = (5, 9), (14, 30)
+# λ times the noise's deviation, for a scene with little detail and for one with much, and the steps for each.
+TV_STRENGTHS, _TV_STEPS = (0.25, 0.05), 24
+# The typical difference between neighbours that sets the solver's speed, in the noise's deviations.
+_TV_DETAIL = 2.0
+_MISFIT_WIDTH = 2.5  # A window of about 80 pixels.
+_APERTURE = 4.0  # Wide enough to hold a small object's light, and to average its noise.
+_UNDERSHOOTS = 0.005
+_MOST_GROWTH = 3  # In one extrapolation. More would let rounding errors in empty areas run away.
+
+
+class BlurredData(NamedTuple):
+    """Denoised data, with what a deconvolution has to know of them.
+
+    Attributes
+    ----------
+    cleaned : array
+        The data, with outliers and missing pixels taken from `guide`.
+    guide, guide_variance : array
+        The noise-free data's estimate, and its expected squared error.
+    variance : array
+        The noise's.
+    valid, saturated : array of bool, or None
+        The pixels that hold data, and those of them that only bound the light from below.
+    dark : float
+        A level below all light.
+    """
+
+    cleaned: Array
+    guide: Array
+    guide_variance: Array
+    variance: Array
+    valid: Mask | None
+    saturated: Mask | None
+    dark: float
+
+
+def darkest(guide: Array, guide_variance: Array, valid: Mask | None) -> float:
+    """Return a level just below the noise-free data."""
+    chosen = ... if valid is None or not valid.any() else valid
+    values, errors = (each[chosen].ravel()[:: each.size // 200_000 | 1] for each in (guide, guide_variance))
+    # The very lowest values are the guide's undershoots beside bright objects.
+    lowest = np.quantile(values, _UNDERSHOOTS)
+    return float(lowest - np.sqrt(np.median(errors[values <= np.quantile(values, 10 * _UNDERSHOOTS)])))
+
+
+class Candidates(NamedTuple):
+    """Deconvolutions of the same data.
+
+    Attributes
+    ----------
+    images : list of array
+        The guide and six deconvolutions, on the data's pixels.
+    misfits : list of array
+        For each deconvolution, how much worse than the guide it fits the data nearby, in units of the variance,
+        at every other row and column. It is positive while there is blur left, and negative once noise is fitted.
+    beyond : array
+        One of them on the operator's domain.
+    """
+
+    images: list[Array]
+    misfits: list[Array]
+    beyond: Array
+
+
+def candidates(data: BlurredData, operator: Operator) -> Generator[None, None, Candidates]:
+    """Deconvolve in six ways."""
+    lucy, images, misfits = _RichardsonLucy(data, operator, operator.embed(data.guide)), [data.guide], []
+
+    def keep(image: Array) -> None:
+        images.append(operator.crop(image).copy())
+        misfits.append(_misfit(operator.forward(image)[operator.window], data))
+
+    for target, counts in ((data.guide, _GUIDED_STEPS), (data.cleaned, _BOLD_STEPS)):
+        for count in counts:
+            yield from lucy.advance(target, count)
+            keep(lucy.light + np.float32(data.dark))
+        if target is data.guide:
+            middling = lucy.light + np.float32(data.dark)
+    centre = lucy.unsaturated(data.cleaned)
+    del lucy
+    # Smoothing in proportion to the variance would wipe out bright detail and leave specks in the dark.
+    precision = (True if data.valid is None else data.valid) / np.sqrt(data.variance)
+    deviation = float(np.sqrt(data.variance.reshape(-1)[:: data.variance.size // 5000 | 1]).mean())
+    solver, fidelity = Solver(operator, TotalVariation(), middling), Fidelity(centre, precision, None, 1 / deviation)
+    del middling
+    for strength in TV_STRENGTHS:
+        solver.weigh(fidelity, strength, _TV_DETAIL * deviation)
+        for _ in range(_TV_STEPS):
+            solver.advance()
+            yield
+        keep(solver.image)
+    return Candidates(images, misfits, solver.image)
+
+
+def with_its_light(image: Array, beyond: Array, data: BlurredData, operator: Operator) -> Generator[None, None, Array]:
+    """Take a Richardson–Lucy step from a blend of deconvolutions, which unlike each of them need not keep the light."""
+    start = beyond.copy()
+    start[operator.interior] = image
+    lucy = _RichardsonLucy(data, operator, operator.make_feasible(start))
+    before = lucy.light
+    yield from lucy.advance(data.guide, 1)
+    # Only the step's slow part is taken: the rest would bring back noise that the blend had removed.
+    before, after = operator.crop(before), operator.crop(lucy.light)
+    return image + before * (smooth(after, _APERTURE) / smooth(before, _APERTURE) - 1)
+
+
+def _misfit(fitted: Array, data: BlurredData) -> Array:
+    """Return one of `Candidates.misfits`."""
+    excess = (fitted - data.cleaned) ** 2
+    excess -= (data.guide - data.cleaned) ** 2
+    excess /= data.variance
+    for untold in (data.saturated, None if data.valid is None else ~data.valid):
+        if untold is not None:
+            excess[untold] = 0
+    return smooth(excess, _MISFIT_WIDTH)[..., ::2, ::2].copy()
+
+
+class _RichardsonLucy:
+    """The EM iteration for light above the dark level, with Nesterov's extrapolation of its logarithm."""
+
+    def __init__(self, data: BlurredData, operator: Operator, start: Array) -> None:
+        self._data, self._operator, self._steps = data, operator, 0
+        # Where there is next to no light, the noise and not the light has to set the size of a step.
+        self._least = np.float32(1e-3) * np.sqrt(data.variance.min()) + np.float32(1e-12)
+        self._ahead = self.light = np.maximum(start - np.float32(data.dark), self._least)
+        self._ratios = np.zeros_like(self.light)
+        self._ratios[operator.window] = 1 if data.valid is None else data.valid
+        # Light that the data hardly see stays as it is.
+        self._step = 1 / (np.abs(operator.adjoint(self._ratios)) + np.float32(0.02))
+
+    def unsaturated(self, target: Array, fitted: Array | None = None) -> Array:
+        """Return data whose saturated pixels hold the fit wherever that is above them."""
+        if self._data.saturated is None:
+            return target
+        if fitted is None:
+            fitted = self._operator.forward(self.light)[self._operator.window]
+        return np.where(self._data.saturated, np.maximum(target, fitted + np.float32(self._data.dark)), target)
+
+    def advance(self, target: Array, count: int) -> Steps:
+        """Take some steps towards data."""
+        data, operator = self._data, self._operator
+        for _ in range(count):
+            fitted = np.maximum(operator.forward(self._ahead)[operator.window], self._least)
+            excess = self.unsaturated(target, fitted) - fitted
+            excess -= np.float32(data.dark)
+            # Read noise counts as so much more light, or it would rule the ratios of the darkest pixels.
+            excess /= np.maximum(fitted, np.sqrt(data.guide_variance), out=fitted)
+            self._ratios[operator.window] = excess if data.valid is None else excess * data.valid
+            light = operator.adjoint(self._ratios)
+            light = np.maximum(light * self._step + 1, 0.1)
+            light *= self._ahead
+            light = operator.make_feasible(np.maximum(light, self._least, out=light))
+            growth = np.clip(light / self.light, 1 / _MOST_GROWTH, _MOST_GROWTH)
+            growth **= np.float32(self._steps / (self._steps + 3))
+            self._ahead, self.light, self._steps = np.multiply(growth, light, out=growth), light, self._steps + 1
+            yield

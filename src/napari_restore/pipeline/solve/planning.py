@@ -1,0 +1,114 @@
+"""Setting the solver's search up for a sample, and turning what it found into a plan for every block."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array, Mask, Steps
+from ...models import Family, Model
+from ...noise import Bright, Gaussian, NoiseFit
+from ...operators import Identity, Operator
+from ...priors import Patches
+from ...settings import Settings
+from ..fit.description import Sampled
+from ..fit.measurement import Measurement
+from ..fit.noise import on_guard
+from ..prepare.setup import Working
+from .refinement import Refinement
+from .reweighting import Plane, Stage, WeightedSolver
+from .screen import ScreeningRules, choose_mode_width
+from .search import Search
+from .variational import SolverPlan, screened_plane
+
+# With more pixels than this that caught no photon, the usual signs of outliers are only the counts themselves.
+_FEW_PHOTONS = 0.1
+_LEAST_NOISE = 1e-5  # What the solver's float32 transforms resolve.
+
+
+class Planner:
+    """Runs the search on a sample in working units.
+
+    Attributes
+    ----------
+    run : WeightedSolver
+        The sample's solve. Where the sample is the whole plane, restoring goes on from it.
+    notes : list of str
+    """
+
+    def __init__(
+        self, data: Working, operator: Operator, model: Model, settings: Settings, measured: Measurement
+    ) -> None:
+        known, profile, levels = measured.known, measured.profile, measured.levels
+        known, profile = replace(known, least=max(known.least, _LEAST_NOISE)), profile.at_least(_LEAST_NOISE**2)
+        self._model, self._settings, self._profile, self.notes = model, settings, profile, list[str]()
+        dark = float(np.mean(data.observed < profile.curve.origin + known.step / 2))
+        few_photons = model.mixed and profile.counted and dark > _FEW_PHOTONS
+        if few_photons:
+            levels, model = (), replace(model, noise=_few_photon_families(model))
+            known = replace(known, gain=known.step)
+            if not model.follows_intensity:
+                self.notes.append("The image holds so few photons that one Gaussian law was used. Try 'auto'.")
+        screens = self._model.mixed or not isinstance(model.noise[0][0], Gaussian)
+        self._screen = ScreeningRules(known.step, levels, model.scratches, few_photons=few_photons) if screens else None
+        plane = self._screened(*data, operator)
+        self._patches = isinstance(model.prior, Patches)
+        model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model
+        self.run = WeightedSolver(plane, model.prior, measured.floor, settings.max_iterations)
+        strength = None if isinstance(settings.strength, str) else settings.strength
+        # The patch filter has no strength of its own, so a given one is read against the automatic one.
+        self._relative = strength if self._patches and isinstance(plane.operator, Identity) else None
+        self._smoothing = 1.0
+        self._search = Search(self.run, model, known, profile, levels, None if self._relative else strength)
+
+    def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Plane:
+        """Return the sample's plane, and keep the screening rules that it shows for all other planes."""
+        plane = screened_plane(observed, valid, operator, self._screen)
+        if plane.screened is None or plane.screened.rules.few_photons:
+            return plane
+        self._screen = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
+        return screened_plane(observed, valid, operator, self._screen) if self._screen.mode_width else plane
+
+    def steps(self) -> Steps:
+        """Search, yielding after every few solver steps."""
+        yield from self._search.steps()
+        if self._relative is not None:
+            self._smoothing = float(np.clip(self._relative / self.run.stage.strength, 1e-3, 1e3))
+            self.run.set_strength(self._relative)
+
+    def stage(self, whole: bool) -> Stage:
+        """Return the energy found so far, for a sample that is or is not the `whole` of the data."""
+        stage = self.run.stage
+        return replace(stage, mixture=on_guard(stage.mixture)) if self._model.follows_intensity and not whole else stage
+
+    def sampled(self) -> Sampled:
+        """Return the sample as it is fitted so far."""
+        run = self.run
+        return Sampled(
+            run.plane.observed, run.solver.fitted, dict(zip(run.stage.mixture.shown, run.weights, strict=True))
+        )
+
+    def plan(self, stage: Stage, noise: NoiseFit) -> SolverPlan:
+        """Return the plan that ends in a stage, whose noise a user reads as `noise`."""
+        model, search, settings = self._model, self._search, self._settings
+        dense = model.follows_intensity and sum(not part.outlier for part in noise) > 1
+        skewed = dense or not stage.mixture.curve.constant
+        refinement = Refinement(self._profile.correlation, settings.quality == "best", self._smoothing, search.freedom)
+        return SolverPlan(
+            self._screen,
+            tuple(search.path),
+            stage,
+            search.prior,
+            refinement if self._patches else None,
+            model.multiplies,
+            skewed and isinstance(self.run.plane.operator, Identity),
+        )
+
+
+def _few_photon_families(model: Model) -> tuple[Family, ...]:
+    """Keep the families that add nothing but hot pixels, since any other law would take the photons for its own."""
+    plain = tuple(
+        family
+        for family in model.noise
+        if isinstance(family[0], Gaussian) and all(isinstance(law, Bright) for law in family[1:])
+    )
+    return plain or ((Gaussian(),),)

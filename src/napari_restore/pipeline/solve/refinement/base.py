@@ -1,0 +1,71 @@
+"""What refining with and without a blur have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ....core.arrays import Array, Steps
+from ....noise.correlation import WHITE, Correlation
+from ....priors.patches.filtering import Noisy, Pass, filter_patches
+from ..reweighting import WeightedSolver
+
+Filtering = Generator[None, None, Array]
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """How the patch prior is applied.
+
+    Attributes
+    ----------
+    correlation : Correlation
+        The noise's.
+    thorough : bool
+        Whether to take more groups and passes.
+    smoothing : float
+        A factor for the thresholds: the user's strength over the automatic one.
+    freedom : float
+        The share of the noise that the smooth prior's fit took up. It is low where the scene has little detail.
+    """
+
+    correlation: Correlation = WHITE
+    thorough: bool = False
+    smoothing: float = 1.0
+    freedom: float = 1.0
+
+
+class Refiner(ABC):
+    """Refines a plane's estimate, which `image` holds on the operator's domain at every moment."""
+
+    def __init__(self, run: WeightedSolver, settings: Refinement) -> None:
+        self._run, self._settings, self._operator = run, settings, run.plane.operator
+        self.image = run.solver.feasible().copy()
+
+    @abstractmethod
+    def steps(self) -> Steps:
+        """Refine, yielding often."""
+
+    def _filter(
+        self, image: Array, variance: Array | float, example: Array | None, pilot: Array, how: Pass
+    ) -> Filtering:
+        noisy = Noisy(image, variance * self._settings.smoothing, example, self._operator.volume)
+        return filter_patches(noisy, pilot, replace(how, stride=how.stride // 2) if self._settings.thorough else how)
+
+
+def mix(base: Array, other: Array, share: Array | float) -> Array:
+    """Return an image a share of the way from one to another."""
+    return base + np.asarray(share, np.float32) * (other - base)
+
+
+def gated(start: Array, refined: Array, least_activity: float, window: int = 21) -> Array:
+    """Keep the smooth prior's result where it is flat, and the patches add no more than they would to noise."""
+
+    def local(image: Array) -> Array:
+        return ndimage.uniform_filter(image, window, axes=(-2, -1))
+
+    activity = local((start - local(start)) ** 2 + 0.2 * (refined - start) ** 2)
+    odds = np.minimum(activity / np.float32(least_activity + 1e-20), np.float32(1e6)) ** 2
+    return mix(start, refined, odds / (1 + odds))

@@ -1,0 +1,148 @@
+"""A first look at a plane: which pixels are suspect, which thin things are real, and where to start."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ...core.arrays import Array, Mask
+from ...core.filters import fill, median3, smooth, texture
+from ...noise.evidence import Level
+from ..prepare.levels import crowded, solid_areas
+from ..prepare.spikes import Spikes, despike, find_spikes
+
+
+@dataclass(frozen=True)
+class ScreeningRules:
+    """How to screen planes. It is chosen once, so that all tiles are treated alike.
+
+    Attributes
+    ----------
+    step : float
+        The data's quantisation step.
+    levels : tuple of Level
+        The values that pixels may be stuck at.
+    scratches : bool
+        Whether thin shapes drawn in a stuck value are damage. Otherwise they are signal.
+    mode_width : float
+        Where outliers are too dense for a median, the width of the mode filter to start from; otherwise 0.
+    spikes : Spikes, optional
+        Unset, they are found from the plane itself.
+    few_photons : bool
+        Whether a step is one photon, and most pixels hold very few.
+    """
+
+    step: float = 0.0
+    levels: tuple[Level, ...] = ()
+    scratches: bool = False
+    mode_width: float = 0.0
+    spikes: Spikes | None = None
+    few_photons: bool = False
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What screening found.
+
+    Attributes
+    ----------
+    start : array
+        A first estimate with no outliers.
+    texture, level, protected : array
+        As in `Evidence`.
+    structure : array of bool
+        The protected pixels, and the good ones of small objects and edges.
+    suspect : array of bool
+        The pixels that seem to be stuck.
+    rules : ScreeningRules
+        The rules that were used.
+    """
+
+    start: Array
+    texture: Array
+    level: NDArray[np.int8]
+    protected: Mask
+    structure: Mask
+    suspect: Mask
+    rules: ScreeningRules
+
+
+def screen(observed: Array, valid: Mask | None, rules: ScreeningRules) -> Screening:
+    """Screen a plane whose missing pixels have been filled."""
+    level, solid = np.zeros(observed.shape, np.int8), np.zeros(observed.shape, bool)
+    if rules.few_photons:
+        start = _mean_light(observed, rules.step)
+        return Screening(start, texture(start), level, solid, solid, solid, rules)
+    for number, stuck in enumerate(rules.levels, 1):
+        held = observed == np.float32(stuck.value)
+        held = held if valid is None else held & valid
+        level[held] = number
+        solid |= solid_areas(held, rules.scratches) | crowded(held, rules.scratches, rules.mode_width > 0)
+    suspect = (level > 0) & ~solid
+    if solid.mean() > 0.5 and rules.scratches:  # A drawing, whose thin lines are as real as its areas.
+        return screen(observed, valid, replace(rules, scratches=False))
+    filled = fill(observed, ~suspect if valid is None else valid & ~suspect)
+    # Among the lowest counts of a dim image, a zero is only one count less.
+    suspect &= np.abs(filled - observed) > np.float32(min(2.5 * rules.step, 0.7))
+    filled = np.where(suspect, filled, observed)
+    spikes = rules.spikes or find_spikes(filled)
+    if rules.mode_width:
+        start, protected = mode_filter(filled, rules.mode_width)[0], solid
+    else:
+        start, protected = despike(filled, spikes)
+        protected = protected & ~suspect | solid
+    start = np.where(solid, observed, start)
+    return Screening(
+        start,
+        texture(start),
+        level,
+        protected,
+        protected | _standing_out(observed, start),
+        suspect,
+        replace(rules, spikes=spikes),
+    )
+
+
+def _standing_out(observed: Array, start: Array) -> Mask:
+    """Return the pixels that agree with their median where that differs clearly from the surroundings."""
+    contrast = np.abs(start - ndimage.uniform_filter(start, 9, axes=(-2, -1)))
+    astray = np.abs(observed - start)
+    return (contrast > 10 * np.median(astray.reshape(-1)[::5])) & (astray < 0.3 * contrast)
+
+
+def _mean_light(image: Array, step: float) -> Array:
+    """Return a first estimate of few photons' light, without hot pixels. A median would be zero nearly everywhere."""
+    median = median3(image)
+    hot = image - median > 5 * (step + np.sqrt(step * (median - median.min())))
+    return smooth(np.where(hot, median, image), 1.5)
+
+
+def mode_filter(image: Array, width: float) -> tuple[Array, float]:
+    """Return each neighbourhood's commonest value, and how well neighbourhoods predict their centres."""
+    bandwidth = np.float32(0.05 * max(float(np.ptp(np.quantile(image, [0.01, 0.99]))), 1e-6))
+    low, high = np.quantile(image, [0.001, 0.999])
+    centres = np.arange(low, high + bandwidth, bandwidth)[:64]
+    best, mode, own = (np.zeros(image.shape, np.float32) for _ in range(3))
+    itself = np.float32(1 / (2 * np.pi * width**2))
+    for centre in centres.astype(np.float32):
+        near = np.exp(-0.5 * np.minimum(((image - centre) / bandwidth) ** 2, 50))
+        votes = smooth(near, width)
+        own += near * (votes - itself * near)
+        mode[votes > best] = centre
+        np.maximum(best, votes, out=best)
+    mode = smooth(median3(median3(mode)), width / 2)
+    near = np.exp(-0.5 * np.minimum(((image - mode) / bandwidth) ** 2, 50))
+    refined = smooth(near * image, width / 1.5) / (smooth(near, width / 1.5) + np.float32(1e-12))
+    return refined, float(np.log(np.maximum(own / (1 - itself), 0) + 0.1).mean())
+
+
+def choose_mode_width(observed: Array, screened: Screening) -> float:
+    """Return the `mode_width` that suits a sample, given its screening with none."""
+    usable = ~screened.suspect
+    astray = np.abs(observed - screened.start)[usable] > 0.15 * np.ptp(screened.start)
+    if not usable.any() or astray.mean() < 0.25 or min(observed.shape[-2:]) < 16:
+        return 0.0
+    middle = tuple(slice(max(n // 2 - 64, 0), n // 2 + 64) for n in observed.shape[-2:])
+    filled = np.where(usable, observed, screened.start)[(slice(1), slice(1), *middle)]
+    return max((1.3, 2.0, 3.2), key=lambda width: mode_filter(filled, width)[1])

@@ -1,0 +1,149 @@
+"""VariationalSolve one block by the solver, along the path that the search found on the sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array, Mask, Steps
+from ...core.filters import fill, isolated_spikes
+from ...noise import NoiseFit
+from ...operators import Operator
+from ...priors import Prior
+from ..fit.description import ADDITIVE, variance_shares
+from ..prepare.spikes import SPIKE_HEIGHT
+from .refinement import Refinement, Refiner, refiner
+from .reweighting import Plane, Stage, WeightedSolver
+from .screen import ScreeningRules, screen
+
+# Weights that keep following the estimate leave it a moving target, for no gain after these rounds.
+_SHARP_ROUNDS, _BLURRED_ROUNDS = 1, 3
+_MEAN_WINDOW = 63
+
+
+@dataclass(frozen=True)
+class SolverPlan:
+    """How the planes of a channel are solved.
+
+    Attributes
+    ----------
+    screen : Screen or None
+        How to screen for outliers; None where the model knows of none.
+    path, stage
+        The stages on the way to the final one; see `Search`.
+    prior : Prior
+        The prior under which the solver runs.
+    refinement : Refinement or None
+        How the patch prior follows it.
+    splits_variance : bool
+        Whether the weight maps show the additive and multiplicative shares of the variance.
+    keeps_mean : bool
+        Whether the result's local mean is brought back to the data's.
+    """
+
+    screen: ScreeningRules | None
+    path: tuple[Stage, ...]
+    stage: Stage
+    prior: Prior
+    refinement: Refinement | None
+    splits_variance: bool
+    keeps_mean: bool
+
+
+def screened_plane(observed: Array, valid: Mask | None, operator: Operator, rules: ScreeningRules | None) -> Plane:
+    """Return the solver's plane for working data."""
+    # No blurred scene holds a lone pixel far outside its range, and fitting one would ring everywhere.
+    # With no blur it may be real, unless it is absurdly far out.
+    height = SPIKE_HEIGHT if operator.own_share < 0.5 else 100.0
+    if rules is None and max(observed.max(), -observed.min()) > height + 1:
+        spikes = isolated_spikes(observed, height)
+        valid = ~spikes if valid is None else valid & ~spikes
+        observed = fill(observed, valid)
+    return Plane(observed, valid, operator, None if rules is None else screen(observed, valid, rules))
+
+
+class VariationalSolve:
+    """One block's solve, which can be read at any of its steps.
+
+    Attributes
+    ----------
+    run : WeightedSolver
+        It has taken steps already where the search's sample was this block.
+    converged : bool
+    """
+
+    def __init__(self, run: WeightedSolver, plan: SolverPlan, tolerance: float | None, resumed: bool) -> None:
+        self.run, self._plan, self._tolerance, self._resumed = run, plan, tolerance, resumed
+        if not resumed:
+            run.reweigh((*plan.path, plan.stage)[0])
+        self._refiner: Refiner | None = None
+        self.converged = False
+
+    def steps(self) -> Steps:
+        """Solve, yielding after every few steps."""
+        run, plan = self.run, self._plan
+        if not self._resumed:
+            yield from self._follow_path()
+        tolerance = self._tolerance or run.tolerance()
+        while not run.exhausted:
+            yield from run.round(steps=5 if not run.plane.sharp else 1 if 0 < run.solver.iterations < 6 else 3)
+            self.converged = run.settled(tolerance)
+            if self.converged:
+                break
+        if plan.refinement is not None and not run.exhausted:
+            self._refiner = refiner(run, plan.refinement)
+            yield from self._refiner.steps()
+        if run.stage.mixture is plan.stage.mixture:
+            run.solver.release()
+
+    def _follow_path(self) -> Steps:
+        run, plan = self.run, self._plan
+        final = plan.stage
+        rounds = _SHARP_ROUNDS if run.plane.sharp else _BLURRED_ROUNDS
+        rounds *= not final.mixture.fixed or plan.prior.adapts
+        for stage in [*plan.path, *[final] * (rounds + 1)][1:]:
+            yield from run.round()
+            run.reweigh(stage)
+        if plan.prior.adapts:
+            run.use_prior(plan.prior)
+
+    def current(self) -> Array:
+        """Return the estimate so far, on the operator's domain."""
+        return self.run.solver.feasible(None if self._refiner is None else self._refiner.image)
+
+    def finished(self, noise: NoiseFit) -> Array:
+        """Return the estimate as it is to be handed out."""
+        run, image = self.run, self.current()
+        if run.stage.mixture is not self._plan.stage.mixture:  # Stopped before it came to the final laws.
+            run.reweigh(self._plan.stage)
+        return run.solver.feasible(self._with_mean_kept(image, noise)) if self._plan.keeps_mean else image
+
+    def _with_mean_kept(self, image: Array, noise: NoiseFit) -> Array:
+        """Give back the light that is lost where noise is skewed, or where bright pixels are smoothed more."""
+        run, operator, curve = self.run, self.run.plane.operator, self.run.stage.mixture.curve
+        fitted = operator.forward(image)[operator.window]
+        good = run.weights[[not part.outlier for part in noise][: len(run.weights)]].sum(axis=0)
+        good = good if run.plane.valid is None else good * run.plane.valid
+        origin, slack = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5 / 10)
+        reach = 8 * np.sqrt(curve(np.minimum(fitted, 2)))  # What a lone hot pixel lost is not its neighbours' light.
+
+        def local(array: Array) -> Array:
+            return ndimage.uniform_filter(good * array, _MEAN_WINDOW, axes=(-2, -1))
+
+        def claim(values: Array) -> Array:
+            return np.ones_like(values) if curve.constant else np.maximum(values - origin, 0) + slack
+
+        lost = local(np.clip(run.plane.observed - fitted, -reach, reach)) / (local(claim(fitted)) + slack / 10)
+        return image + operator.embed(np.clip(lost, -0.5, 0.5)) * claim(image)
+
+    def weights(self, fitted: Array, noise: NoiseFit) -> Array:
+        """Return a map for each of the noise's components, given H u."""
+        run = self.run
+        if self._plan.splits_variance:
+            shares = variance_shares(run.stage.mixture.curve, fitted)
+            return shares if noise[0].name == ADDITIVE else shares[::-1]
+        if run.plane.valid is None or len(noise) == 1:
+            return run.weights
+        # Where there is no measurement, all that is known of its noise is the shares.
+        shares = np.array([part.share for part in noise], np.float32).reshape(-1, 1, 1, 1, 1)
+        return np.where(run.plane.valid, run.weights, shares / shares.sum())

@@ -1,0 +1,63 @@
+"""Stripes along the rows or the columns of data with the axes (S, Z, Y, X)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Array, Mask
+from .bands import banded
+from .evidence import dead_lines, stripe_strength
+from .joint import fit_stripes
+
+DIRECTIONS = {None: (), "auto": ("columns", "rows"), "columns": ("columns",), "rows": ("rows",)}
+# Stripes are clear from this share of the noise's deviation, unless they are too faint for 8 bits to show.
+_CLEAR, _FAINTEST = 0.3, 0.004
+_PILED = 0.001  # Where this share of the pixels holds the lowest or highest value, it is a bound.
+_PIXELS_AT_ONCE = 300_000  # Small planes are measured together, and large ones one by one.
+
+
+def _down_columns(array: NDArray, direction: str) -> NDArray:
+    """View an array so that stripes of a direction run down its columns. Twice gives the array back."""
+    return array if direction == "columns" else array.swapaxes(-1, -2)
+
+
+def _as_planes(array: NDArray, direction: str) -> NDArray:
+    turned = _down_columns(array, direction)
+    return turned.reshape(-1, *turned.shape[-2:])
+
+
+def find_dead_lines(values: NDArray, directions: tuple[str, ...]) -> Mask | None:
+    """Return the pixels of rows or columns that hold one value, or None."""
+    dead = np.zeros(values.shape, bool)
+    for direction in directions:
+        dead |= _down_columns(dead_lines(_down_columns(values, direction)), direction)
+    return dead if dead.any() else None
+
+
+def find_stripes(observed: Array, valid: Mask | None, directions: tuple[str, ...]) -> Array:
+    """Return what stripes have added to working data, whose pixels that are not `valid` have been filled in."""
+    stripes = np.zeros_like(observed)
+    for direction in directions:
+        planes = _as_planes(observed - stripes, direction)
+        present = None if valid is None else _as_planes(valid, direction)
+        found, step = np.zeros_like(planes), max(_PIXELS_AT_ONCE // planes[0].size, 1)
+        for part in (slice(first, first + step) for first in range(0, len(planes), step)):
+            bands = banded(planes[part], None if present is None else present[part])
+            if (strength := stripe_strength(bands)).found:
+                found[part] = fit_stripes(planes[part], bands, strength)
+        stripes += _down_columns(found.reshape(_down_columns(observed, direction).shape), direction)
+    for bound in (observed.min(), observed.max()):  # A clipped pixel shows no stripe, and has to stay on its bound.
+        if np.mean(piled := observed == bound) > _PILED:
+            stripes[piled] = 0
+    return stripes
+
+
+def clear_stripes(observed: Array, valid: Mask | None, among: tuple[str, ...] = DIRECTIONS["auto"]) -> list[str]:
+    """Return the directions in which working data have stripes that a viewer would see."""
+    clear = []
+    for direction in among:
+        bands = banded(_as_planes(observed, direction), None if valid is None else _as_planes(valid, direction))
+        even, fading, *_ = stripe_strength(bands, finest_only=True)
+        noise = float(np.median(bands.variance)) * bands.rows
+        if min(even[:2] + fading[:2]) > max(_CLEAR**2 * noise, _FAINTEST**2):
+            clear.append(direction)
+    return clear

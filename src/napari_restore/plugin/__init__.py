@@ -1,0 +1,1 @@
+"""The napari plugin: layers to arrays and back, and the dock widgets."""

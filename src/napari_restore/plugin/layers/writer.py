@@ -1,0 +1,112 @@
+"""The npe2 writer: layers as OME-TIFF or OME-Zarr, with their calibration."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ...files.calibration import calibrated
+from ...files.image import Channel, ImageFile, axis_letter, channel_of
+from ...files.recipe import recipe_text
+from ...files.writing import in_tiles, write_image
+from ...result import RestoreWarning
+from ...units import is_length
+from .results import result_of
+from .source import full_resolution, is_rgb, propose_axes
+
+
+def write_layers(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
+    """Write a layer, or several that lie on each other as the channels of one image."""
+    for _, state, _ in layers:
+        if str(Path(path).resolve()) in state.get("metadata", {}).get("read_from", ()):
+            raise ValueError(f"A layer is read from {path} as it is viewed, so that has to stay. Choose another name.")
+    first, *others = images = [_image(_as_layer(data, state)) for data, state, _ in layers]
+    axes = first.axes or ""
+    for other in others:
+        if any(getattr(other, key) != getattr(first, key) for key in ("axes", "sizes", "unit", "origin")) or (
+            other.data.shape != first.data.shape
+        ):
+            raise ValueError(
+                f"{other.name!r} and {first.name!r} differ in shape, scale or position, so they cannot be the "
+                "channels of one file. Save them one at a time."
+            )
+    notes = [note for image in images for note in image.notes]
+    if others:
+        recipes = {image.recipe for image in images} - {None}
+        if len(recipes) > 1:
+            notes.append("The layers have different recipes, so none is stored. Save them one at a time to keep them.")
+        first = replace(
+            first,
+            data=da.stack([in_tiles(image.data, axes) for image in images]),
+            axes=f"C{axes}",
+            channels=tuple(channel for image in images for channel in image.channels),
+            recipe=recipes.pop() if len(recipes) == 1 else None,
+        )
+    write_image(Path(path), first)
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, RestoreWarning, stacklevel=2)
+    return [str(path)]
+
+
+def _as_layer(data: Any, state: dict[str, Any]) -> Any:
+    """Return what napari hands to a writer with the attributes of the layer that it came from."""
+    ndim = len((data[0] if state.get("multiscale") else data).shape) - bool(state.get("rgb"))
+    plain = {"scale": [1] * ndim, "translate": [0] * ndim, "units": [None] * ndim, "axis_labels": [""] * ndim}
+    unset = {**plain, "name": "", "metadata": {}, "multiscale": False}
+    return SimpleNamespace(**{**unset, **state, "data": data, "ndim": ndim})
+
+
+def _image(layer: Any) -> ImageFile:
+    result, recipe, notes = result_of(layer), layer.metadata.get("recipe"), []
+    data = full_resolution(layer)
+    if data.dtype.kind not in "biuf" or layer.ndim < 2:
+        raise ValueError(f"{layer.name!r} is no image of real numbers, so it cannot be saved in this format.")
+    axes = propose_axes(layer)
+    if "T" not in axes and "C" not in map(axis_letter, layer.axis_labels):
+        axes = axes.replace("C", "T", 1)  # Channels that were only guessed would reopen as several layers.
+    if result is not None and len(own := result.axes.replace("S", "") + "S" * is_rgb(layer)) == len(data.shape):
+        axes = own
+    if result is not None and isinstance(result.settings.model, str):
+        recipe = recipe_text(result.settings)
+    elif result is not None:
+        notes.append(f"A recipe cannot name the model of {layer.name!r}, so none is stored.")
+    if not _is_upright(layer):
+        notes.append(f"{layer.name!r} is rotated, sheared or mirrored. The file keeps only its scale and translation.")
+    image = described(layer, axes)
+    return replace(image, data=data, name=layer.name, recipe=recipe, notes=(*image.notes, *notes))
+
+
+def _is_upright(layer: Any) -> bool:
+    matrices = [np.asarray(getattr(layer, name)) for name in ("rotate", "affine") if hasattr(layer, name)]
+    plain = all(np.allclose(matrix, np.eye(len(matrix))) for matrix in matrices)
+    return plain and not np.any(getattr(layer, "shear", 0)) and min(layer.scale) > 0
+
+
+def described(layer: Any, axes: str) -> ImageFile:
+    """Return a layer's calibration, name and colour as a file's metadata, without the data."""
+    steps, positions = (
+        {a: (value, unit) for a, value, unit in zip(axes, values, layer.units, strict=False) if a in "TZYX"}
+        for values in (layer.scale, layer.translate)
+    )
+    # The reader keeps in the metadata the positions that no axis of the layer can show.
+    kept = layer.metadata.get("position")
+    kept = kept if isinstance(kept, dict) else {}
+    unseen = {letter: (at, kept.get("unit")) for letter, at in kept.get("origin", {}).items() if letter != "T"}
+    positions = unseen | {
+        a: (at, unit) for a, (at, unit) in positions.items() if at or steps[a][0] != 1 or is_length(unit)
+    }
+    image = calibrated(ImageFile(None, axes, channels=(_channel(layer),)), steps, positions)
+    return replace(image, stage=image.stage | kept.get("stage", {}), descending=bool(kept.get("descending")))
+
+
+def _channel(layer: Any) -> Channel:
+    colormap = getattr(layer, "colormap", None)
+    colours = colormap.get("colors") if isinstance(colormap, dict) else getattr(colormap, "colors", None)
+    if colours is None or is_rgb(layer) or not hasattr(layer, "contrast_limits"):
+        return Channel(layer.name)
+    return channel_of(255 * np.asarray(colours)[:, :3].T)._replace(name=layer.name)
