@@ -1,10 +1,15 @@
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data
 from skimage.transform import downscale_local_mean
+
+from napari_restore import simulate
+from napari_restore.cli import main
 
 HAS_DISPLAY = sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 if not HAS_DISPLAY:
@@ -37,6 +42,49 @@ def shapes():
     return 0.2 + 0.2 * x / 96 + 0.4 * (np.hypot(y - 35, x - 40) < 20) + 0.3 * ((abs(y - 75) < 7) & (abs(x - 50) < 30))
 
 
+@pytest.fixture(scope="module")
+def smooth():
+    """A 256 × 256 scene of soft blobs, from dark to 1."""
+    field = ndimage.gaussian_filter(np.random.default_rng(5).normal(size=(256, 256)), 9)
+    return np.clip(field / field.max(), 0, None)
+
+
+@pytest.fixture
+def image(shapes):
+    return simulate.shot(300 * shapes[:48, :56], 2, 3).round().astype(np.uint16)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def here(folder):
+    """An empty working folder, which a module asks for on behalf of all its tests."""
+    return folder
+
+
+@pytest.fixture
+def run(capsys):
+    """Restore into "out" as cheaply as can be, check the exit status, and return the warnings and errors."""
+
+    def running(*arguments, status=0):
+        cheap = ["--model", "rof", "--strength", "20", "--max-iterations", "2"]
+        found, told = main(["run", "-o", "out", "-q", *cheap, *arguments]), capsys.readouterr().err
+        assert found == status, told
+        return told
+
+    return running
+
+
+@pytest.fixture
+def written():
+    """The names in the folder of results that match a pattern."""
+    return lambda pattern="*": sorted(path.name for path in Path("out").glob(pattern))

@@ -1,10 +1,14 @@
+"""The lists of models, and small functions that tests of any part use."""
+
 import numpy as np
+import pytest
 
 from napari_restore.models import MODELS
 
 ALL_MODELS = list(MODELS)
 ADDITIVE_MODELS = [name for name in MODELS if name != "gamma"]
 ROBUST_MODELS = ["auto", "gm-tv", "tvawl2", "tvawl1", "mlg-tvbh"]
+every_model = pytest.mark.parametrize("model", ALL_MODELS)
 
 
 def rms(difference):

@@ -6,6 +6,8 @@ import numpy as np
 import pydicom
 import tifffile
 
+TABLE = np.array([[0.5, 12.25, 3], [-4, 0.001, 6], [7, 8, 1500.5]])
+
 
 def counts(*shape):
     """Pixels that all differ, so that any misplaced one shows."""

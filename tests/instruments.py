@@ -26,6 +26,13 @@ def point_sources(rng, heights, width, shape=SHAPE):
     )
 
 
+SCENES = {
+    "tissue": tissue,
+    "spots": lambda rng, shape=SHAPE: point_sources(rng, rng.lognormal(0, 0.7, np.prod(shape) // 500), 1.0, shape),
+    "sheets": lambda rng, shape=SHAPE: ndimage.gaussian_filter(1.0 * (abs(field(rng, 6, shape)) < 0.15), 0.8),
+}
+
+
 # Each detector takes photons, and returns a frame and the function that gives a noise-free frame.
 def counter(rng, light):
     return rng.poisson(light).astype(float), lambda x: x
@@ -47,3 +54,8 @@ scanner = _spreading(lambda x: 12 * ndimage.convolve1d(x, [0, 0, 0.6, 0.3, 0.1],
 screen = _spreading(lambda x: 9 * ndimage.gaussian_filter(x, 0.75) + 6 * ndimage.gaussian_filter(x, 3) + 150, 3)
 resampled = _spreading(lambda x: ndimage.shift(3 * x, (0.4, 0.3), order=1, mode="reflect") + 100, 0.3)
 DETECTORS = [counter, cmos, amplified, scanner, screen, resampled]
+
+
+def imaged(rng, light, kernel, detector):
+    frame, response = detector(rng, ndimage.convolve(light, kernel))
+    return frame, response(light)

@@ -1,15 +1,13 @@
-"""The architecture's rules, and the manual's code."""
+"""The architecture's rules for imports, and the code in the manual and the docstrings."""
 
 import ast
 import doctest
 import importlib
 import re
-import subprocess
-import sys
-import textwrap
 from pathlib import Path
 
 import pytest
+from command_line import python
 
 import napari_restore
 from napari_restore.settings import OPTIONS
@@ -20,12 +18,6 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if "```python" in page.read_text("utf-8")
 ]
-
-
-def python(code):
-    return subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True, check=False, timeout=120
-    )
 
 
 def test_numerics_and_the_command_line_import_neither_napari_nor_qt():
@@ -90,23 +82,6 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch, npe2pm):
 def test_the_manual_lists_every_setting():
     page = (ROOT / "docs" / "scripting.md").read_text("utf-8")
     assert [name for name in OPTIONS if f"`{name}`" not in page] == []
-
-
-@pytest.mark.canvas
-def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
-    done = python("""
-        import napari
-        from qtpy.QtCore import QTimer
-        from napari_restore import demo
-        from napari_restore.pipeline.solve import reweighting
-        reweighting.WeightedSolver.exhausted = False
-        reweighting.WeightedSolver.settled = lambda *_: False
-        reweighting.WeightedSolver.most_steps = property(lambda _: 10**9, lambda *_: None)
-        viewer = demo.open_in_napari()
-        QTimer.singleShot(3000, viewer.close)
-        napari.run()
-    """)
-    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
 
 
 @pytest.mark.parametrize(

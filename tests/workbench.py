@@ -39,3 +39,10 @@ def pick(box, text):
     assert box.itemText(at).startswith(text)
     box.setCurrentIndex(at)
     box.activated.emit(at)
+
+
+def composite(viewer, noisy):
+    """Return two channels as napari splits them: the lower covers, and the upper adds."""
+    return viewer.add_image(
+        np.stack([noisy, noisy[::-1]]), channel_axis=0, name=["red", "green"], colormap=["red", "green"]
+    )

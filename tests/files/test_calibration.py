@@ -10,6 +10,8 @@ from PIL import Image
 from napari_restore.files import read_image
 from napari_restore.units import convert
 
+pytestmark = pytest.mark.usefixtures("here")
+
 FORMS = pytest.mark.parametrize(("form", "suffix"), [("tiff", ".ome.tif"), ("zarr", ".ome.zarr")])
 
 

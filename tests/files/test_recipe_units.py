@@ -11,6 +11,8 @@ from instrument_files import counts
 from napari_restore import load_recipe, psf, restore, save_recipe
 from napari_restore.files import read_image
 
+pytestmark = pytest.mark.usefixtures("here")
+
 FINE_PSF = {"model": "rof", "psf": psf.gaussian(2), "spacing": (0.2, 0.2), "psf_spacing": (0.1, 0.1)}
 
 

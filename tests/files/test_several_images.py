@@ -11,6 +11,8 @@ from numpy.testing import assert_array_equal
 from napari_restore import RestoreWarning
 from napari_restore.files import read_image, read_images
 
+pytestmark = pytest.mark.usefixtures("here")
+
 
 def test_each_series_is_restored_with_its_own_pixel_size(run, written):
     with tifffile.TiffWriter("a.ome.tif") as tiff:

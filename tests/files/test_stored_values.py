@@ -15,6 +15,8 @@ from pydicom import uid
 
 from napari_restore.files import read_image, read_images
 
+pytestmark = pytest.mark.usefixtures("here")
+
 BYTES = counts(9, 14).astype(np.uint8)
 RAMP = np.arange(256)
 

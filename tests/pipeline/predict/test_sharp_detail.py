@@ -1,0 +1,72 @@
+"""Stars, thin lines and single photons are not taken for outliers."""
+
+import numpy as np
+import pytest
+from helpers import every_model, rms, spot
+from instruments import SHAPE, amplified, cmos, counter, point_sources
+from scipy import ndimage
+
+from napari_restore import restore, simulate
+from napari_restore.pipeline.predict.sharpness import shapes_of_the_scene
+
+
+def test_thin_lines_stay_in_a_target_that_is_as_sharp_elsewhere(rng):
+    truth = np.full(SHAPE, 0.2)
+    truth[10:50, 10:60] = truth[70:120, 80:110] = truth[20:40, 80:120] = 0.8
+    truth[np.arange(70, 95), np.arange(15, 40)] = truth[110, 20:45] = truth[60:63, 50:53] = 0.9
+    assert np.abs(restore(simulate.gaussian(truth, 0.005)).image - truth).max() < 0.05
+
+
+@pytest.mark.parametrize("hot", [False, True])
+def test_stars_stay_at_any_brightness(hot, rng):
+    light = point_sources(rng, np.geomspace(60, 1e5, 25), 0.95) + 15
+    frame, response = cmos(rng, light)
+    struck = hot & (rng.random(SHAPE) < 0.004) & (light < 16)
+    restored = restore(frame + 5000 * struck).image
+    peaks = (light == ndimage.maximum_filter(light, 5)) & (light > 40)
+    np.testing.assert_allclose(restored[peaks] - 200, response(light)[peaks] - 200, rtol=0.3)
+    assert rms(restored - response(light)) < rms(frame - response(light))
+
+
+@pytest.mark.parametrize("photons", [0.02, 0.1])
+@pytest.mark.parametrize(("detector", "dark"), [(counter, 0), (amplified, 300)])
+def test_a_field_of_single_photons_keeps_its_light(detector, dark, photons, rng):
+    frame, _ = detector(rng, np.full(SHAPE, photons))
+    assert restore(frame).image.mean() - dark == pytest.approx(frame.mean() - dark, rel=0.25)
+
+
+@pytest.mark.parametrize(("suspected_rows", "spared"), [(16, True), (112, False)])
+def test_a_saturated_spot_is_spared_where_most_like_it_are_the_scenes(suspected_rows, spared, rng):
+    frame = np.minimum(rng.poisson(0.5 + point_sources(rng, [3000] * 64, 0.85)), 370).astype("f4")[None, None]
+    suspects = (frame > 20) & (np.arange(128)[:, None] < suspected_rows)
+    np.testing.assert_array_equal(shapes_of_the_scene(frame, suspects), suspects & spared)
+
+
+def test_hard_shapes_are_kept_or_their_removal_is_named(rng):
+    light = 10 + 400.0 * (ndimage.distance_transform_edt(rng.random(SHAPE) > 0.001) < 4)
+    result = restore(cmos(rng, light)[0])
+    assert result.image.mean() - 200 > 0.95 * 2.2 * light.mean() or any("gamma hits" in note for note in result.notes)
+
+
+@every_model
+def test_patches_spots_and_lines_keep_their_intensity(model):
+    truth = np.full((96, 96), 0.1)
+    truth[70, 8:88], truth[8:60, 80], truth[40:44, 20:24] = 0.7, 0.6, 0.8
+    truth += 0.7 * spot(truth.shape, (45, 50), 1.3)
+    truth[10:26, 10:30] = 2
+    restored = restore(np.minimum(simulate.gaussian(truth, 0.015), 1), model).image - 0.1
+    expected = np.minimum(truth, 1) - 0.1
+    for part in (np.s_[70, 10:86], np.s_[10:58, 80], np.s_[40:44, 20:24], np.s_[41:50, 46:55], np.s_[10:26, 10:30]):
+        assert restored[part].sum() == pytest.approx(expected[part].sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("photons", [0.3, 1.0])
+@pytest.mark.parametrize("hot_share", [0, 0.002])
+def test_single_photons_are_light_and_not_outliers(photons, hot_share):
+    light = 0.5 + 2 * spot((160, 160), (80, 70), 25)
+    light *= photons / light.mean()
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(light).astype(np.uint16)
+    result = restore(np.where(rng.random(light.shape) < hot_share, np.uint16(300), counts))
+    assert result.image.mean() == pytest.approx(counts.mean(), rel=0.03)
+    assert rms(result.image - light) < 0.2 * rms(counts - light)

@@ -1,0 +1,32 @@
+"""The automatic strength is near the best, and a given one has its effect."""
+
+import numpy as np
+import pytest
+from helpers import rms
+
+from napari_restore import metrics, psf, restore, simulate
+
+
+@pytest.mark.parametrize(("kernel", "sigma"), [(None, 0.02), (None, 0.15), (psf.disk(3), 0.01)])
+def test_the_automatic_strength_is_near_the_best(kernel, sigma, camera):
+    observed = simulate.gaussian(camera if kernel is None else simulate.blur(camera, kernel), sigma)
+    chosen = restore(observed, "rof", psf=kernel)
+    tried = [restore(observed, "rof", psf=kernel, strength=strength) for strength in np.geomspace(1, 60, 10)]
+    assert metrics.psnr(camera, chosen.image) > max(metrics.psnr(camera, each.image) for each in tried) - 0.25
+
+
+@pytest.mark.parametrize("speckle", [0.1, 1.0])
+def test_gammas_strength_is_near_the_best_at_any_speckle(speckle, camera):
+    noisy = simulate.gamma(camera, speckle)
+    chosen = restore(noisy, "gamma")
+    best = min(rms(restore(noisy, "gamma", strength=f * chosen.strength).image - camera) for f in (0.5, 2, 4))
+    assert rms(chosen.image - camera) < 1.06 * best
+
+
+def test_strength_runs_from_the_input_past_the_automatic_result(camera):
+    noisy = simulate.gaussian(camera, 0.05)
+    chosen = restore(noisy)
+    weak, same, strong = (restore(noisy, strength=factor * chosen.strength) for factor in (0.1, 1, 10))
+    np.testing.assert_allclose(same.image, chosen.image, atol=1e-6)
+    assert 5 * rms(weak.residual) < rms(chosen.residual) < rms(strong.residual) / 1.3
+    assert min(weak.noise.estimated_error, strong.noise.estimated_error) > 1.3 * chosen.noise.estimated_error
