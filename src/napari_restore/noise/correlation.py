@@ -17,11 +17,11 @@ class Correlation:
 
     @property
     def white(self) -> bool:
-        """Whether every pixel's noise is its own."""
+        """Whether the noise is uncorrelated between pixels."""
         return self.power.size == 1
 
     def on_grid(self, along_y: NDArray, along_x: NDArray) -> Array:
-        """Return the power at each pair of frequencies, in cycles for each pixel."""
+        """Return the power at each pair of frequencies, in cycles per pixel."""
         places = np.meshgrid(along_y * len(self.power), along_x * len(self.power), indexing="ij")
         return np.exp(ndimage.map_coordinates(np.log(self.power), places, np.float32, order=1, mode="grid-wrap"))
 

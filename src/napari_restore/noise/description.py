@@ -7,10 +7,11 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_NOTABLE_UNEVENNESS = 1.5  # Less could be texture.
-_LEAST_PERCENTAGE = 0.001  # People count what is rarer than a tenth of a per cent.
-_PLAIN_NUMBERS = 1e-5, 1e9  # Beyond these, the zeros would have to be counted.
+_NOTABLE_UNEVENNESS = 1.5  # A smaller variation over the image could be texture, and is not reported.
+_LEAST_PERCENTAGE = 0.001  # Rarer outliers are reported as a count.
+_PLAIN_NUMBERS = 1e-5, 1e9  # Numbers outside this range are written with a power of ten.
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_WHOLE_SHARE = 0.995  # A share that rounds to 100 % is not printed.
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ class NoiseFit(Sequence[Component]):
         The root mean square of the result's uncertainty. For a named model it is that of the sample, and NaN under
         a blur, where `diagnostics.score` gives it.
     unevenness : float
-        How many times the deviation varies over the image, at like intensity. The rest describes its quiet parts.
+        The factor by which the standard deviation varies over the image, at equal intensity. The other attributes
+        describe the least noisy parts.
     pixels : int
         The number of pixels that the shares were counted on; 0 where they were estimated from a sample.
     """
@@ -128,7 +130,7 @@ class NoiseFit(Sequence[Component]):
             share = f"{figure(100 * part.share)} % "
             if part.kind in ("gaussian", "laplace"):
                 law = "Gaussian noise, σ" if part.kind == "gaussian" else "Laplace noise, scale"
-                yield f"{share if part.share < 0.995 else ''}{law} {figure(part.scale)}"
+                yield f"{share if part.share < _WHOLE_SHARE else ''}{law} {figure(part.scale)}"
             elif part.outlier and part.share >= _LEAST_PERCENTAGE:
                 yield share + part.name
             elif part.outlier and self.pixels and round(part.share * self.pixels):

@@ -1,4 +1,4 @@
-"""What the noise is judged on: each pixel beside what the other pixels predict for it."""
+"""The data that EM fits: each pixel's value, and its prediction from the other pixels."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Array, Mask
+
+_CALM_SHARE = 0.4  # The share of the pixels that count as flat. A larger one lets in more of the scene's texture.
 
 
 class Level(NamedTuple):
@@ -28,7 +30,7 @@ class Evidence:
         The pixel, and its value according to the others. The solver's own residual would not do: a fit
         follows the pixels that it trusts, so their noise looks ever smaller and the variance collapses.
     roughness : array
-        The squared slope around the pixel. The prediction is less sure where it is large.
+        The squared slope around the pixel. The prediction's error is larger where it is large.
     texture : array
         The same over a wider area. Specks are more often real where it is large.
     count : array
@@ -65,10 +67,11 @@ class Evidence:
 
     @cached_property
     def calm(self) -> Array:
-        """1 at the 40 % of the pixels that have the least texture around them, and otherwise 0."""
+        """1 at the flattest pixels, which have the least texture around them, and otherwise 0."""
         order = np.argsort(self.texture)
         running = np.cumsum(self.count[order])
-        return (self.texture <= self.texture[order[np.searchsorted(running, 0.4 * running[-1])]]).astype(np.float32)
+        limit = self.texture[order[np.searchsorted(running, _CALM_SHARE * running[-1])]]
+        return (self.texture <= limit).astype(np.float32)
 
     def take(self, entries: NDArray | slice) -> "Evidence":
         """Return some of the entries."""

@@ -44,7 +44,7 @@ class Gaussian(Law):
         """Return the variance at each entry's place, for given intensities."""
         return self.variance_at(intensity) * (1 if evidence.place is None else evidence.place)
 
-    def _spread(self, evidence: Evidence, doubt: Doubt) -> Array:
+    def _error_variance(self, evidence: Evidence, doubt: Doubt) -> Array:
         # Taking the variance a little towards the observed value gives the law the skew of counted light.
         level = evidence.predicted
         if not self.shape.constant:
@@ -53,21 +53,21 @@ class Gaussian(Law):
         return doubt.widen(self.variance_of(evidence, level))
 
     def density(self, evidence: Evidence, doubt: Doubt) -> Array:
-        spread = self._spread(evidence, doubt)
-        exponent = np.minimum((evidence.error - np.float32(self.mean)) ** 2 / spread, 120)
-        return np.exp(-0.5 * exponent) / np.sqrt(np.float32(2 * np.pi) * spread)
+        error_variance = self._error_variance(evidence, doubt)
+        exponent = np.minimum((evidence.error - np.float32(self.mean)) ** 2 / error_variance, 120)
+        return np.exp(-0.5 * exponent) / np.sqrt(np.float32(2 * np.pi) * error_variance)
 
     def mass(self, evidence: Evidence, doubt: Doubt, low: Array, high: Array) -> NDArray:
-        centre, deviation = evidence.predicted + np.float32(self.mean), np.sqrt(self._spread(evidence, doubt))
+        centre, deviation = evidence.predicted + np.float32(self.mean), np.sqrt(self._error_variance(evidence, doubt))
         return ndtr((high - centre) / deviation) - ndtr((low - centre) / deviation)
 
     def refit(self, evidence: Evidence, doubt: Doubt, weights: Array, least: float) -> Self:
-        own = self.variance_of(evidence, evidence.predicted)
-        spread = doubt.widen(own)
-        trust = weights / spread
-        mean = dot(trust, evidence.error) / float(trust.sum()) if self.free_mean else self.mean
-        trust *= own
-        ratio = dot(trust, (evidence.error - np.float32(mean)) ** 2 / spread) / float(trust.sum())
+        noise_variance = self.variance_of(evidence, evidence.predicted)
+        error_variance = doubt.widen(noise_variance)
+        precision = weights / error_variance
+        mean = dot(precision, evidence.error) / float(precision.sum()) if self.free_mean else self.mean
+        precision *= noise_variance
+        ratio = dot(precision, (evidence.error - np.float32(mean)) ** 2 / error_variance) / float(precision.sum())
         return replace(self, mean=mean, scale=max(self.scale * ratio**0.5, least))
 
     def cost(self, predicted: Array) -> Cost:

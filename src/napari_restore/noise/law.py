@@ -1,4 +1,4 @@
-"""What a mixture asks of each of its components."""
+"""The interface of a mixture's components."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Cost(NamedTuple):
 
 
 class Doubt(NamedTuple):
-    """How much wider a prediction's error is than the noise: its variance is inflation · noise + extra."""
+    """The variance of ``observed − predicted``, as inflation · the noise's variance + extra."""
 
     inflation: float
     extra: Array
@@ -77,5 +77,5 @@ class Law(ABC):
         """Return the law with its scale fitted to weighted evidence, and its deviation no less than `least`."""
 
     def cost(self, predicted: Array) -> Cost:
-        """Return the pull that a pixel with this noise has on the image."""
+        """Return the data term of a pixel with this noise. The default is zero, which ignores the pixel."""
         return Cost()

@@ -17,7 +17,11 @@ _SEPARATION = 1.5
 _LEAST_SHARE = 1e-7
 # In textured areas this share of predictions fails by this many times the usual variance. Without that tail,
 # real specks and corners would pass for outliers.
-_SURPRISE_SHARE, _SURPRISE_SIZE = 0.03, 10
+_TAIL_SHARE, _TAIL_VARIANCE = 0.03, 10
+# A wide law's share is at most this many times its share among the flat pixels. More lets texture pass for noise.
+_MOST_OVER_FLAT = 1.5
+_LEAST_PIXELS = 1e-3  # A law with less total weight is not refitted, since its M-step divides by that weight.
+_INFLATION_RANGE = 0.02, 1e6  # The bounds of a fitted `Mixture.inflation`.
 
 
 class Expectation(NamedTuple):
@@ -44,7 +48,7 @@ class Mixture:
     laws : tuple of Law
         The components. A `Stuck` one comes last.
     inflation : float
-        The variance of a good pixel's prediction error on flat ground, over that of its noise.
+        The variance of a good pixel's prediction error in a flat area, over that of its noise.
     slope : float
         The variance that each unit of roughness adds to the prediction error.
     absorbs_stuck : bool
@@ -89,26 +93,26 @@ class Mixture:
         """Return the mixture with another narrowest law."""
         return replace(self, laws=(core, *self.laws[1:]))
 
-    def _doubts(self, evidence: Evidence) -> list[Doubt]:
-        """Return the doubt for each law, and last that for the narrowest where the prediction fails badly."""
+    def _error_models(self, evidence: Evidence) -> list[Doubt]:
+        """Return the prediction error's variance under each law, and last under the narrowest law's long tail."""
         extra = np.float32(self.slope) * evidence.roughness
-        surprise = Doubt(self.inflation, extra + np.float32(_SURPRISE_SIZE * self.slope) * evidence.texture)
-        return [Doubt(self.inflation, extra), *[Doubt(1.0, extra)] * (len(self.laws) - 1), surprise]
+        tail = Doubt(self.inflation, extra + np.float32(_TAIL_VARIANCE * self.slope) * evidence.texture)
+        return [Doubt(self.inflation, extra), *[Doubt(1.0, extra)] * (len(self.laws) - 1), tail]
 
     def _joint(self, evidence: Evidence) -> Array:
-        """Return share × likelihood at each pixel, in rows that match `_doubts`."""
+        """Return share × likelihood at each pixel, in rows that match `_error_models`."""
         laws = [*self.laws, self.core]
         shares = np.array([law.share for law in laws], np.float32)
-        shares[[0, -1]] *= 1 - _SURPRISE_SHARE, _SURPRISE_SHARE
+        shares[[0, -1]] *= 1 - _TAIL_SHARE, _TAIL_SHARE
         joint = np.empty((len(laws), len(evidence.observed)), np.float32)
-        for row, law, share, doubt in zip(joint, laws, shares, self._doubts(evidence), strict=True):
+        for row, law, share, doubt in zip(joint, laws, shares, self._error_models(evidence), strict=True):
             np.multiply(law.density(evidence, doubt), share, out=row)
             if law.outlier and evidence.suspicion is not None:
                 row *= evidence.suspicion
         if self.stuck and len(evidence.on_levels):
             held = evidence.take(evidence.on_levels)
             _, low, high = np.array(self.stuck.levels, np.float32).T[:, held.level - 1]
-            for row, law, share, doubt in zip(joint, laws, shares, self._doubts(held), strict=True):
+            for row, law, share, doubt in zip(joint, laws, shares, self._error_models(held), strict=True):
                 row[evidence.on_levels] = share * law.mass(held, doubt, low, high)
         # A value that no law explains goes to the widest.
         joint[len(self.laws) - (2 if self.stuck else 1)] += np.float32(1e-20)
@@ -127,10 +131,10 @@ class Mixture:
         if evidence.protected.any():
             weights[:, evidence.protected] = np.eye(len(weights), 1, dtype=np.float32)
         weights[0] += weights[-1]
-        usual, *_, surprise = self._doubts(evidence)
-        unsure = usual.extra + weights[-1] / (weights[0] + np.float32(1e-20)) * (surprise.extra - usual.extra)
-        own = self.core.variance_at(evidence.predicted)
-        return Expectation(self._merged(weights[:-1]), unsure / own + np.float32(max(self.inflation - 1, 0)))
+        usual, *_, tail = self._error_models(evidence)
+        unsure = usual.extra + weights[-1] / (weights[0] + np.float32(1e-20)) * (tail.extra - usual.extra)
+        noise_variance = self.core.variance_at(evidence.predicted)
+        return Expectation(self._merged(weights[:-1]), unsure / noise_variance + np.float32(max(self.inflation - 1, 0)))
 
     def log_likelihood(self, evidence: Evidence) -> float:
         """Return the log-likelihood of the evidence."""
@@ -152,7 +156,7 @@ class Mixture:
         fixed_core : bool
             Whether the narrowest law's scale is known, so that `inflation` is fitted in its place.
         calm : array, optional
-            1 at the entries in the calmest surroundings, whose shares then bound those of the wider laws.
+            `Evidence.calm`: 1 at the flattest entries, whose shares then bound those of the wider laws.
         """
         weights = self._joint(evidence)
         weights *= evidence.count / weights.sum(axis=0)
@@ -162,30 +166,31 @@ class Mixture:
         shares = np.maximum(totals / max(totals.sum(), 1e-30), _LEAST_SHARE)
         shares[-1] = min(shares[-1], self.stuck.most if self.stuck else 1)
         if calm is not None:
-            # Noise is as common in calm places as anywhere. What shows only in busy ones is the scene.
-            counted = np.einsum("ln,n->l", weights, calm).astype(float)
+            # Noise is as common in flat areas as anywhere. Errors that occur only in texture are the scene's.
+            flat_totals = np.einsum("ln,n->l", weights, calm).astype(float)
             wide = slice(1, -1 if self.stuck else None)
-            shares[wide] = np.minimum(shares, 1.5 * counted / max(counted.sum(), 1e-30) + _LEAST_SHARE)[wide]
+            most = _MOST_OVER_FLAT * flat_totals / max(flat_totals.sum(), 1e-30) + _LEAST_SHARE
+            shares[wide] = np.minimum(shares, most)[wide]
         # A clipped value is no measure of the noise that was added to it.
         weights[:-1, evidence.on_levels] = 0
         self._merged(weights)
-        doubts, laws, inflation = self._doubts(evidence)[:-1], list[Law](), self.inflation
-        for law, doubt, row, share in zip(self.laws, doubts, weights, shares / shares.sum(), strict=True):
+        error_models, laws, inflation = self._error_models(evidence)[:-1], list[Law](), self.inflation
+        for law, doubt, row, share in zip(self.laws, error_models, weights, shares / shares.sum(), strict=True):
             bound = _SEPARATION * (laws[0].variance * max(inflation, 1)) ** 0.5 if laws else least
-            fitted = law.refit(evidence, doubt, row, bound) if row.sum() > 1e-3 else law
+            fitted = law.refit(evidence, doubt, row, bound) if row.sum() > _LEAST_PIXELS else law
             if fixed_core and not laws:
-                inflation, fitted = float(np.clip(inflation * fitted.variance / law.variance, 0.02, 1e6)), law
+                inflation, fitted = float(np.clip(inflation * fitted.variance / law.variance, *_INFLATION_RANGE)), law
             laws.append(replace(fitted, share=float(share)))
-        spread = doubts[0].widen(self.core.variance_at(evidence.predicted))
-        trust = weights[0] * evidence.roughness / spread
-        ratio = dot(trust, evidence.error**2 / spread) / max(float(trust.sum()), 1e-30)
+        error_variance = error_models[0].widen(self.core.variance_at(evidence.predicted))
+        slope_weights = weights[0] * evidence.roughness / error_variance
+        ratio = dot(slope_weights, evidence.error**2 / error_variance) / max(float(slope_weights.sum()), 1e-30)
         slope = float(np.clip(self.slope * ratio, least_slope, 1.0))
         rest = sorted(laws[1:], key=lambda law: (isinstance(law, Stuck), law.outlier, law.variance))
         return replace(self, laws=_core_first(laws[0], rest, inflation), inflation=inflation, slope=slope)
 
 
 def _core_first(core: Law, rest: list[Law], inflation: float) -> tuple[Law, ...]:
-    """Hand the narrowest law back its pixels where one of nearly the same width has taken them."""
+    """Swap the first two laws' shares where the second, of nearly the same width, has taken most pixels."""
     if not rest or rest[0].outlier:
         return core, *rest
     rival, *others = rest

@@ -1,4 +1,4 @@
-"""Laws of pixels that say nothing about the image, and so have no pull on it."""
+"""Laws of pixels that say nothing about the image, and so are left out of the data term."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ..core.arrays import Array, dot
 from .evidence import Evidence, Level
 from .law import Doubt, Law
+
+MOST_STUCK_AT_START = 0.98  # EM starts `Stuck` with at most this share, which leaves some for the other laws.
 
 
 @dataclass(frozen=True)
