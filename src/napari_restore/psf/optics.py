@@ -16,6 +16,10 @@ from .kernels import Kernel
 
 _MOST_VOXELS = 1e8
 _CELL_INDEX = 1.38  # The refractive index of a sample whose own was not given.
+_AIRY_RADIUS = 0.61  # In units of wavelength / NA.
+_EXCITATION_RATIO = 0.94  # The default excitation wavelength, over the emission's.
+_CONE_SHARE = 0.6  # The share of the light cone's radius, at the last plane, that the default shape holds.
+_PIXELS_PER_WAVELENGTH = 1e-2, 300  # Outside this range, the two lengths are taken to be in different units.
 
 
 def widefield(
@@ -85,11 +89,11 @@ def confocal(
     grid = _Grid(lens, wavelength, spacing, shape, planes_of_focus=2.5)
     if not pinhole > 0 or not (excitation is None or excitation > 0):
         raise ValueError("The pinhole and the excitation wavelength have to be above zero.")
-    opening = _opening(pinhole * 0.61 * wavelength / na, grid)
+    opening = _opening(pinhole * _AIRY_RADIUS * wavelength / na, grid)
     detected = fftconvolve(lens.intensity(wavelength, grid), opening[None], "same", axes=(1, 2))
     optics = _arguments("confocal", na, wavelength, spacing, immersion_index, sample_index, depth)
     optics |= {"excitation": excitation and float(excitation), "pinhole": float(pinhole)}
-    kernel = grid.binned(lens.intensity(excitation or 0.94 * wavelength, grid) * np.maximum(detected, 0))
+    kernel = grid.binned(lens.intensity(excitation or _EXCITATION_RATIO * wavelength, grid) * np.maximum(detected, 0))
     return with_optics(kernel, optics)
 
 
@@ -182,14 +186,14 @@ class _Grid:
         sizes = np.atleast_1d(np.asarray(spacing, float))
         if len(sizes) > 3 or not (sizes > 0).all() or not wavelength > 0:
             raise ValueError("Give a wavelength and one to three pixel sizes, all above zero and in one unit.")
-        if not 1e-2 < wavelength / sizes[-1] < 300:
+        if not _PIXELS_PER_WAVELENGTH[0] < wavelength / sizes[-1] < _PIXELS_PER_WAVELENGTH[1]:
             raise ValueError(
                 f"A wavelength of {wavelength:g} does not go with pixels of {sizes[-1]:g}. Give both in one unit."
             )
         self._volume, lateral = len(sizes) == 3, np.broadcast_to(sizes[-2:], 2)
         if shape is None:
             height = planes_of_focus * lens.depth_of_focus(wavelength) * self._volume
-            width = max(5 * wavelength / lens.na, 0.6 * height * np.tan(np.arcsin(lens.na / lens.immersion)))
+            width = max(5 * wavelength / lens.na, _CONE_SHARE * height * np.tan(np.arcsin(lens.na / lens.immersion)))
             shape = [2 * int(min(np.ceil(reach), 63)) for reach in (height / sizes[0], *(width / lateral))]
         elif len(shape) != 2 + self._volume or min(shape) < 1:
             raise ValueError(

@@ -5,6 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_NOTABLE_BACKGROUND = 0.2  # A background that holds more than this share of the PSF's light gets a note.
+_CENTROID_THRESHOLD = 0.05  # Of the peak. Fainter light is left out of the centroid.
+_MOST_ASYMMETRY = 0.05  # A PSF is symmetric if it differs from its flip by less than this share of its light.
+# How many pixels off centre the centroid may lie. An even side alone moves a symmetric PSF by half a pixel.
+_SYMMETRIC_OFFSET, _ASYMMETRIC_OFFSET = 0.75, 1.5
+_LEAST_PEAK = (
+    0.05  # The peak has to exceed the rim by this share of its level, or a flat kernel would be all background.
+)
+_MOST_VOXELS = 2e8  # A larger resampled PSF suggests pixel sizes in different units.
+
 
 def checked_psf(psf: Any) -> NDArray[np.float64]:
     """Return a PSF as floats with at least two axes, or refuse it."""
@@ -37,7 +47,7 @@ def prepare_psf(
     share = level * psf.size / psf.sum()
     if subtract_background:
         psf = remove_background(psf)
-    elif share > 0.2:
+    elif share > _NOTABLE_BACKGROUND:
         notes.append(
             f"The PSF seems to stand on a background of {level:.3g}, which is {share:.0%} of its light and "
             "acts as a very wide blur. Set remove_psf_background to subtract it."
@@ -82,19 +92,18 @@ def _listed(sizes: tuple[float, ...]) -> str:
 
 
 def _shift(psf: NDArray) -> tuple[int, ...] | None:
-    """Return the peak's offset where the light as a whole is off centre too, as a shake's is not."""
+    """Return the peak's offset if the centroid is off centre too. A camera shake's is not."""
     centre, shape = np.array(psf.shape) // 2, np.array(psf.shape)
     peak = np.array(np.unravel_index(psf.argmax(), psf.shape)) - centre
-    light = np.maximum(psf - 0.05 * psf.max() - max(background(psf), 0), 0)
+    light = np.maximum(psf - _CENTROID_THRESHOLD * psf.max() - max(background(psf), 0), 0)
     others = [tuple(other for other in range(psf.ndim) if other != axis) for axis in range(psf.ndim)]
     profiles = [light.sum(axis=axes) / light.sum() for axes in others]
     means = np.array([profile @ np.arange(len(profile)) for profile in profiles])
     widths = np.sqrt([p @ (np.arange(len(p)) - mean) ** 2 for p, mean in zip(profiles, means, strict=True)])
     offset = np.abs(means - centre)
-    # A symmetric PSF has no reason to lie a pixel off. Half a pixel is the lot of an even side.
     lit = psf[tuple(slice(places.min(), places.max() + 1) for places in np.nonzero(psf))]
-    symmetric = np.abs(lit - np.flip(lit)).sum() < 0.05 * np.abs(lit).sum()
-    far = offset > (0.75 if symmetric else np.maximum(1.5, np.minimum(widths, shape / 4)))
+    symmetric = np.abs(lit - np.flip(lit)).sum() < _MOST_ASYMMETRY * np.abs(lit).sum()
+    far = offset > (_SYMMETRIC_OFFSET if symmetric else np.maximum(_ASYMMETRIC_OFFSET, np.minimum(widths, shape / 4)))
     return tuple(map(int, peak)) if far.any() and peak.any() else None
 
 
@@ -117,7 +126,7 @@ def background(psf: ArrayLike) -> float:
     on_rim[..., 1:-1, 1:-1] = False
     low, level, high = np.quantile(array[on_rim], [0.16, 0.5, 0.84])
     flat = high - low < level or level < 0
-    return float(level) if flat and array.max() - level > 5 * (high - low) + 0.05 * abs(level) else 0.0
+    return float(level) if flat and array.max() - level > 5 * (high - low) + _LEAST_PEAK * abs(level) else 0.0
 
 
 def remove_background(psf: ArrayLike) -> NDArray[np.float64]:
@@ -159,7 +168,7 @@ def resample(psf: ArrayLike, spacing: ArrayLike, new_spacing: ArrayLike) -> NDAr
 
     array = np.asarray(psf, float)
     ratios = np.broadcast_to(np.divide(new_spacing, spacing), array.ndim)
-    if np.prod(np.array(array.shape) / ratios) > 2e8:
+    if np.prod(np.array(array.shape) / ratios) > _MOST_VOXELS:
         raise ValueError(
             f"Resampling the PSF from pixels of {spacing!r} to {new_spacing!r} would make it huge. "
             "Check that both are in the same unit."

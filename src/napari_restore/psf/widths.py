@@ -5,12 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import in_memory
 
+_FLAT_TOP = 1e-3  # Values within this share of the range from the peak belong to the top.
+
 
 def half_widths(psf: ArrayLike) -> tuple[float, ...]:
     """Return a PSF's full width at half its height along each axis, in pixels, through its peak."""
     kernel = np.nan_to_num(in_memory(psf, float))
     # A flat top, such as a disk's, is cut through its middle.
-    tops = np.argwhere(kernel >= kernel.max() - 1e-3 * np.ptp(kernel))
+    tops = np.argwhere(kernel >= kernel.max() - _FLAT_TOP * np.ptp(kernel))
     peak = tops[np.square(tops - tops.mean(axis=0)).sum(axis=1).argmin()]
     floor = kernel.min() if kernel.min() < kernel.max() / 2 else 0.0  # A measured PSF's background.
     widths = []
