@@ -16,10 +16,10 @@ def describe_blur(blur: Blur, spacing: tuple[float, ...] | None, unit: str | Non
     def axes_of(*sizes: float) -> tuple[NDArray, str]:
         """Return the lengths and the angle, on pixels that may be oblong, of an ellipse's axes."""
         down, across = np.sin(np.radians(blur.angle)), np.cos(np.radians(blur.angle))
-        ways, spans, _ = np.linalg.svd(steps[1:, None] * np.array([[down, across], [across, -down]]) * sizes)
-        return spans, f"at {round(np.degrees(np.arctan2(*ways[:, 0]))) % 180}°"
+        vectors, spans, _ = np.linalg.svd(steps[1:, None] * np.array([[down, across], [across, -down]]) * sizes)
+        return spans, f"at {round(np.degrees(np.arctan2(*vectors[:, 0]))) % 180}°"
 
-    def round_one(size: float) -> str:
+    def isotropic(size: float) -> str:
         return lengths(size * steps[2]) if steps[1] == steps[2] else f"{lengths(*size * steps[1:])} along Y and X"
 
     def lengths(*values: float) -> str:
@@ -33,13 +33,13 @@ def describe_blur(blur: Blur, spacing: tuple[float, ...] | None, unit: str | Non
         widths = lengths(*(np.array(half_widths(blur.psf)) * steps[-blur.psf.ndim :]))
         return f"PSF refined to {' and '.join(f'{each:.0%}' for each in sizes)} of its width{depth}, FWHM {widths}"
     if blur.psf.ndim == 3:
-        return f"Gaussian blur, σ {round_one(sizes[1])} across and {lengths(sizes[0] * steps[0])} along Z"
+        return f"Gaussian blur, σ {isotropic(sizes[1])} across and {lengths(sizes[0] * steps[0])} along Z"
     if blur.kind == "disk":
-        return f"defocus, radius {round_one(sizes[0])}"
+        return f"defocus, radius {isotropic(sizes[0])}"
     if blur.kind == "motion":
         spans, angle = axes_of(sizes[0], 0)
         return f"motion of {lengths(spans[0])} {angle}"
     if len(sizes) == 1:
-        return f"Gaussian blur, σ {round_one(sizes[0])}"
+        return f"Gaussian blur, σ {isotropic(sizes[0])}"
     spans, angle = axes_of(*sizes)
     return f"Gaussian blur, σ {lengths(*spans)} {angle}"

@@ -1,4 +1,4 @@
-"""The data's power spectrum, with a blur's trace in it and none of the border's."""
+"""The data's power spectrum, tapered so that the image's border does not leak into it."""
 
 from functools import reduce
 
@@ -13,13 +13,14 @@ from ...noise.correlation import Correlation
 # The longest lags along Z, and along Y and X. A blur has to be under half as long to show.
 _PLANE_LAGS, _VOLUME_LAGS = (64, 64), (16, 24, 24)
 _TAPER = 2.5  # The σ over which the weights fall to zero beside the border, gaps and saturation.
-_DEVIATION_WIDTH = 8.0
-_DETAIL_WIDTH, _USUAL_CONTRAST = 2.0, 0.7  # Contrast is taken through this blur, and evened above this quantile.
-_LOWEST = 1.6  # In steps of the grid. The lag window mixes slower frequencies with the mean.
+_DEVIATION_WIDTH = 8.0  # The σ over which the noise's variance and the contrast are averaged.
+# Contrast is measured after a blur of this σ. `evened` weighs down the pixels whose contrast is above this quantile.
+_DETAIL_WIDTH, _USUAL_CONTRAST = 2.0, 0.7
+_LOWEST_FREQUENCY = 1.6  # In steps of the grid. The lag window mixes slower frequencies with the mean.
 
 
 class Power:
-    """The power of the data's Laplacian, which is nearly level and so does not leak between frequencies.
+    """The power of the data's Laplacian, which is nearly flat and so does not leak between frequencies.
 
     Parameters
     ----------
@@ -32,12 +33,12 @@ class Power:
     volume : bool
         Whether Z is a spatial axis. Otherwise its planes are pooled.
     evened : bool
-        Whether to weigh down the parts with the most contrast, so that no one object rules.
+        Whether to weigh down the parts with the most contrast, so that no one object dominates.
 
     Attributes
     ----------
     frequencies : array
-        In cycles for each pixel, with the spatial axes along the first.
+        In cycles per pixel, with the spatial axes along the first.
     laplacian : array
         The discrete Laplacian's gain at each.
     observed : array
@@ -47,7 +48,7 @@ class Power:
     spread : float
         The correlation of neighbours' noise.
     pixels : float
-        How many pixels it rests on.
+        The effective number of pixels that were used.
     """
 
     def __init__(
@@ -60,9 +61,9 @@ class Power:
         self.pixels, self.spread = float(weights.sum()), max(*correlation.neighbours, 0)
         # Pixels count by their precision, or the noise of a few bright ones would bury the detail of the rest.
         weights /= np.sqrt(ndimage.gaussian_filter(variance, _DEVIATION_WIDTH, axes=axes))
-        bends = sum(ndimage.correlate1d(cleaned, [1, -2, 1], axis, float) for axis in axes)
+        curvature = sum(ndimage.correlate1d(cleaned, [1, -2, 1], axis, float) for axis in axes)
         if evened and self.pixels:
-            contrast = smooth(smooth((weights * bends).astype(np.float32), _DETAIL_WIDTH) ** 2, _DEVIATION_WIDTH)
+            contrast = smooth(smooth((weights * curvature).astype(np.float32), _DETAIL_WIDTH) ** 2, _DEVIATION_WIDTH)
             weights /= np.sqrt(1 + contrast / (np.quantile(contrast[weights > 0], _USUAL_CONTRAST) + 1e-20))
         total = max(float(np.sum(weights**2 * variance, dtype=float)), 1e-30)
         shape = reduce(np.multiply.outer, (fft.ifftshift(signal.windows.parzen(n, False)) for n in self._grid))
@@ -73,10 +74,10 @@ class Power:
         # The window makes neighbours on the grid alike, so every other one is enough.
         self._kept = np.zeros(grid.shape[1:], bool)
         self._kept[(slice(None, None, 2),) * len(lags)] = True
-        self._kept &= np.sum((grid.T * lags) ** 2, axis=-1).T > _LOWEST**2
+        self._kept &= np.sum((grid.T * lags) ** 2, axis=-1).T > _LOWEST_FREQUENCY**2
         self.frequencies = grid[:, self._kept]
         self.laplacian = np.sum(4 * np.sin(np.pi * self.frequencies) ** 2, axis=0)
-        observed = fft.rfftn(shape * self._autocorrelation(weights * bends, axes)).real[self._kept] / total
+        observed = fft.rfftn(shape * self._autocorrelation(weights * curvature, axes)).real[self._kept] / total
         self.colour = np.broadcast_to(correlation.on_grid(*steps[-2:]), grid.shape[1:])[self._kept]
         self.observed = np.maximum(observed, 1e-6 * self.colour * self.laplacian**2)
 
@@ -88,7 +89,7 @@ class Power:
         return lags[np.ix_(*(np.rint(fft.fftfreq(n) * n).astype(int) for n in self._grid))]
 
     def passed(self, psf: NDArray) -> NDArray:
-        """Return the logarithm of the power that a PSF passes, as blurred by the window."""
+        """Return the logarithm of a PSF's squared transfer function, smoothed by the same lag window as the data."""
         psf = psf.reshape((1,) * (len(self._grid) - psf.ndim) + psf.shape)
         for axis, side in enumerate(self._grid):  # Folding samples the transfer of a PSF that is larger than the grid.
             padded = np.moveaxis(np.pad(psf, [(0, -n % side * (a == axis)) for a, n in enumerate(psf.shape)]), axis, 0)

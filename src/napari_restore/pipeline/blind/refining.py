@@ -14,7 +14,7 @@ _SOFTNESS = (OWN_SOFTNESS, 0.15)  # The prior for the variance of the scene's ow
 _SCALE_SPREAD = 0.3  # The prior deviation of the logarithm of the factor on a width.
 # The factors that are tried are powers of `_STEP`, up to this one, in strides that shorten.
 _STEP, _FARTHEST, _STRIDES = 1.02, 40, (8, 3, 1)
-# Depths in wavelengths, and how much likelier one has to be than the given one, as a logarithm.
+# The depths that are tried, in wavelengths, and the log-likelihood by which one has to beat the given PSF.
 _DEPTHS, _DEPTH_COST = (0, 4, 8, 14, 22, 32, 46, 64, 90), 3.0
 _TURNS = 2
 
@@ -25,11 +25,11 @@ def refine_blur(
     """Return the likeliest variant of a PSF. `at_depth` gives it for a source so many wavelengths deep."""
     passed = model.power.passed(psf)
     # Too wide a PSF makes any scene look like points, so that choice is made anew for each variant.
-    firsts = [model.fit(passed, _SOFTNESS, None, points) for points in (False, True)]
+    starts = [model.fit(passed, _SOFTNESS, None, points) for points in (False, True)]
 
     def cost(kernel: NDArray) -> float:
         passed = model.power.passed(kernel)
-        return min(model.fit(passed, _SOFTNESS, first, first.points).cost for first in firsts)
+        return min(model.fit(passed, _SOFTNESS, first, first.points).cost for first in starts)
 
     kernels: dict[float | None, NDArray] = {None: psf}
     scales, depth = (1.0,) * (psf.ndim - 1), None
@@ -50,7 +50,7 @@ def refine_blur(
 
 
 def is_out_of_reach(blur: Blur) -> bool:
-    """Tell whether refining went as far as it can in the plane, so that the given PSF is no use as a first guess."""
+    """Tell whether the lateral factor reached the search's limit, so that the given PSF is no use as a start."""
     return bool(abs(np.log(blur.sizes[-1]) / np.log(_STEP)) > _FARTHEST - _STRIDES[1])
 
 
@@ -73,7 +73,7 @@ def _likeliest_scales(psf: NDArray, cost: Callable[[NDArray], float]) -> Generat
         return cost(_scaled(psf, scales(powers))) + float(np.sum((np.log(scales(powers)) / _SCALE_SPREAD) ** 2)) / 2
 
     best, units = (0,) * (psf.ndim - 1), np.eye(psf.ndim - 1, dtype=int)
-    if psf.ndim == 2:  # The zeros of a disk or a motion make many valleys.
+    if psf.ndim == 2:  # The zeros of a disk or a motion make many local minima.
         for power in range(-_FARTHEST, _FARTHEST + 1, _STRIDES[1]):
             best = min(best, (power,), key=total)
             yield

@@ -1,6 +1,6 @@
 """How well a blur explains a power spectrum, whatever the scene.
 
-A scene's power is a power law of the frequency that may level off at slow ones, with a height of its own in each
+A scene's power is a power law of the frequency that may level off at low ones, with its own amplitude in each
 direction. What falls faster than that, or has zeros, is blur. The fit maximises Whittle's likelihood.
 """
 
@@ -14,17 +14,20 @@ from .power import Power
 
 _DIRECTIONS = 16
 _KNEE = 0.05  # The frequency below which the power of objects some pixels wide levels off.
-# Scenes are not Gaussian, so that it takes this many pixels to make one independent measurement, up to a number
-# beyond which the error of the model is the larger one.
-_PIXELS_FOR_ONE, _MOST_MEASUREMENTS = 12, 4000
+# Scenes are not Gaussian, so this many pixels count as one independent measurement. The count is capped where the
+# model's error exceeds the sampling error.
+_PIXELS_PER_MEASUREMENT, _MOST_MEASUREMENTS = 12, 4000
 # Prior means and deviations. The slope is 3 for edges in a plane, 2 for textures and 0 for points.
 _SLOPE, _LEVELLING, _DIRECTION_SPREAD = (2.7, 0.5), (0.3, 0.7), 1.5
-# No scene with edges falls faster than they do: by one more than its number of axes, and a little for the pixels.
+# The slope is at most that of edges, which is the number of axes + 1, plus 0.1 for the pixels' own blur.
+# A quadratic penalty of this stiffness keeps the unknowns within their limits.
 _STEEPEST, _STIFFNESS = 1.1, 1e3
-# Power below this share of the peak counts for little. It may have leaked there, and the blur's tails rule it.
+# Power below this share of the peak counts for little. It may have leaked there, and depends mostly on the PSF's tails.
 _DYNAMIC_RANGE = 3e-3
-_POINTS_COST = 3.0  # Few scenes are points alone.
-_NOISE, _WHITE_FLOOR = ((0, 0.5), (1, 0.3), (0, 0.7)), (-4.0, 2.0)  # The noise's logarithm: level, colour and tilt.
+_POINTS_COST = 3.0  # The log-likelihood that a scene of point sources has to gain, since few scenes are such.
+# Prior means and deviations for the noise's log power: its level, colour and tilt, and a white floor beneath it.
+_NOISE, _WHITE_FLOOR = ((0, 0.5), (1, 0.3), (0, 0.7)), (-4.0, 2.0)
+# A step changes the log power by at most this. The fit stops after so many, or when the cost falls by less than this.
 _LARGEST_STEP, _MOST_STEPS, _SETTLED = 2.0, 30, 0.05
 
 
@@ -34,19 +37,19 @@ class SceneFit(NamedTuple):
     Attributes
     ----------
     cost : float
-        The negative logarithm of its probability.
+        The negative log-posterior.
     spread, doubt : array
-        The covariance of the Gaussian blur that the data show besides, and each entry's standard error.
+        The covariance of the Gaussian blur that the data show in addition to the PSF, and each entry's standard error.
     unexplained : array
         The logarithm of the data's power over the fitted one, where the scene is above the noise.
     unknowns : array
-        A start for a like fit.
+        The fitted parameters, from which a similar fit can start.
     points : bool
         Whether it took the scene for point sources.
     slope : float
         The power of the frequency by which the scene's own spectrum falls.
     correlation : float
-        That of neighbours' noise.
+        The correlation of neighbouring pixels' noise.
     """
 
     cost: float
@@ -80,12 +83,12 @@ class SceneModel:
         self._limits = np.full((2, len(priors)), np.inf) * [[-1], [1]]
         self._limits[1, len(spreads) + 1], self._limits[0, len(spreads) + 2] = len(f) + _STEEPEST, 0
         self._floor = _DYNAMIC_RANGE * np.quantile(power.observed, 0.99) / power.laplacian**2
-        self._weight = min(power.pixels / _PIXELS_FOR_ONE, _MOST_MEASUREMENTS) / f.shape[1]
+        self._weight = min(power.pixels / _PIXELS_PER_MEASUREMENT, _MOST_MEASUREMENTS) / f.shape[1]
 
     def fit(
         self, passed: NDArray | None, softness: tuple[float, float], start: SceneFit | None = None, points: bool = False
     ) -> SceneFit:
-        """Fit the scene under a PSF, and a Gaussian blur besides.
+        """Fit the scene under a PSF and an additional Gaussian blur.
 
         Parameters
         ----------
@@ -105,30 +108,30 @@ class SceneModel:
         means[count + 1] *= not points
         unknowns = self._first_guess(means, fixed) if start is None else start.unknowns
 
-        def beyond(unknowns: NDArray) -> NDArray:
+        def outside_limits(unknowns: NDArray) -> NDArray:
             return unknowns - np.clip(unknowns, *self._limits)
 
         def parts(unknowns: NDArray) -> tuple[NDArray, NDArray, float]:
-            own, noise = np.split(unknowns[:-1], [self._terms.shape[1]])
-            logs = np.broadcast_arrays(self._terms @ own + fixed, self._noise_terms @ noise, unknowns[-1])
+            scene, noise = np.split(unknowns[:-1], [self._terms.shape[1]])
+            logs = np.broadcast_arrays(self._terms @ scene + fixed, self._noise_terms @ noise, unknowns[-1])
             each = np.exp(np.clip(logs, -80, 80))
             total = each.sum(axis=0) + self._floor
             ratio = (power.observed / power.laplacian**2 + self._floor) / total
             cost = self._weight * np.sum(ratio - np.log(ratio) - 1) + precision @ (unknowns - means) ** 2 / 2
-            return each / total, ratio, float(cost + _STIFFNESS * np.sum(beyond(unknowns) ** 2) / 2)
+            return each / total, ratio, float(cost + _STIFFNESS * np.sum(outside_limits(unknowns) ** 2) / 2)
 
         shares, ratio, cost = parts(unknowns)
         for _ in range(_MOST_STEPS):  # Fisher's scoring, with steps halved until they help.
-            slopes = np.column_stack(
+            jacobian = np.column_stack(
                 [shares[0][:, None] * self._terms, shares[1][:, None] * self._noise_terms, shares[2]]
             )
-            information = self._weight * slopes.T @ slopes + np.diag(precision)
-            pull = self._weight * slopes.T @ (ratio - 1) - precision * (unknowns - means)
-            step = np.linalg.solve(information, pull)
-            if (excess := beyond(unknowns + step)).any():
-                walls = _STIFFNESS * (excess != 0)
-                step = np.linalg.solve(information + np.diag(walls), pull - walls * (excess - step))
-            step /= max(np.abs(slopes @ step).max() / _LARGEST_STEP, 1)
+            information = self._weight * jacobian.T @ jacobian + np.diag(precision)
+            gradient = self._weight * jacobian.T @ (ratio - 1) - precision * (unknowns - means)
+            step = np.linalg.solve(information, gradient)
+            if (excess := outside_limits(unknowns + step)).any():
+                penalties = _STIFFNESS * (excess != 0)
+                step = np.linalg.solve(information + np.diag(penalties), gradient - penalties * (excess - step))
+            step /= max(np.abs(jacobian @ step).max() / _LARGEST_STEP, 1)
             while (trial := parts(unknowns + step))[2] > cost and np.abs(step).max() > 1e-6:
                 step /= 2
             gained, unknowns, (shares, ratio, cost) = cost - trial[2], unknowns + step, trial
@@ -140,7 +143,7 @@ class SceneModel:
         return SceneFit(cost + _POINTS_COST * points, spread, doubt, unexplained, unknowns, points, slope, power.spread)
 
     def _first_guess(self, means: NDArray, fixed: NDArray | float) -> NDArray:
-        """Match the slowest frequencies, where the scene is strongest."""
+        """Match the lowest frequencies, where the scene is strongest."""
         unknowns, slow = means.copy(), np.argsort(self.power.laplacian)[:30]
         logs = np.log(self.power.observed / self.power.laplacian**2)
         unknowns[len(self._pairs)] = np.mean((logs - fixed - self._terms @ unknowns[: self._terms.shape[1]])[slow])
