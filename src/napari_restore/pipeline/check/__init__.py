@@ -1,1 +1,1 @@
-"""Check: how sure a result is, and what its user should be told."""
+"""Check: a result's uncertainty, and what its user should be told."""

@@ -1,4 +1,4 @@
-"""Judging a restored sample with no truth, against the first estimate of its noise-free data."""
+"""Checking a restored sample without ground truth, against the first estimate of its noise-free data."""
 
 import numpy as np
 
@@ -10,17 +10,19 @@ from ..fit.measurement import Guide
 _NEGLIGIBLE = 0.002
 # A fit that strays from the noise-free data by more than this, in units of the variance, is worse than the input.
 _MOST_MISFIT = 1.0
-# Under a blur it also has to leave this share of what doing nothing would, since sharp spots converge slowly.
+# Under a blur, the misfit also has to exceed this share of the unrestored image's, since sharp spots converge slowly.
 _LEAST_UNDONE = 0.25
 # Undoing a blur changes a pixel by 1 / h times what applying it again does, where h is the share of the contrast
 # that the blur passes. The solver's edges draw on weaker frequencies than the networks do, and the haze of a
 # volume on far weaker ones.
 SOLVER_SHARPENING, LEARNT_SHARPENING, VOLUME_SHARPENING = 6, 3, 12
-# Untouched noise is two deviations out at a twentieth of the pixels.
-_MOST_WILD = 0.08
+# The share of pixels that may change by twice the plausible deviation. Untouched noise does so at about 5 %.
+_MOST_IMPLAUSIBLE = 0.08
 # Of the scene's range: how far under its darkest level an undershoot is ringing, and at what share of the pixels.
 _RINGING_DEPTH, _RINGING_SHARE = 0.25, 0.005
-_MOST_LOST_LIGHT = 0.1
+# The mean may shift by this share of the light above the background, plus this share of the noise's deviation.
+_MOST_LOST_LIGHT, _MEAN_SLACK = 0.1, 0.1
+_BACKGROUND_QUANTILE = 0.05  # A higher one leaves less light above the background, and so makes that test stricter.
 
 GREW = "Deconvolving made the noise larger, or drew patterns where the data hold none."
 RINGS = "The result rings: it falls far below the darkest level of the data."
@@ -28,7 +30,7 @@ MISFITS = "What was taken from the data is more than their noise, so the result 
 
 
 def find_faults(image: Array, fitted: Array, guide: Guide, blurred_again: Array | None, sharpening: float) -> list[str]:
-    """Return a sentence on each thing that a sound result would not show.
+    """Return a sentence on each fault of a result.
 
     Parameters
     ----------
@@ -45,15 +47,15 @@ def find_faults(image: Array, fitted: Array, guide: Guide, blurred_again: Array 
     if np.count_nonzero(good) < 200:
         return []
     allowed = guide.variance + 2 * guide.error + np.float32(_NEGLIGIBLE**2)
-    faults, idle = list[str](), 0.0
+    faults, unrestored_misfit = list[str](), 0.0
     if blurred_again is not None:
         faults = _deconvolution_faults(image, guide, allowed, blurred_again, sharpening)
-        idle = _misfit(blurred_again, guide, allowed)
-    if _misfit(fitted, guide, allowed) > max(_MOST_MISFIT, _LEAST_UNDONE * idle):
+        unrestored_misfit = _misfit(blurred_again, guide, allowed)
+    if _misfit(fitted, guide, allowed) > max(_MOST_MISFIT, _LEAST_UNDONE * unrestored_misfit):
         faults.append(MISFITS)
-    dark = float(np.quantile(guide.image[good], 0.05))
+    dark = float(np.quantile(guide.image[good], _BACKGROUND_QUANTILE))
     light, lost = float(np.mean(guide.image[good]) - dark), float(np.mean((guide.image - fitted)[good]))
-    if abs(lost) > _MOST_LOST_LIGHT * light + 0.1 * float(np.sqrt(allowed[good]).mean()):
+    if abs(lost) > _MOST_LOST_LIGHT * light + _MEAN_SLACK * float(np.sqrt(allowed[good]).mean()):
         share = abs(lost) / max(light, abs(lost))
         faults.append(
             f"The result has {'lost' if lost > 0 else 'gained'} {share:.0%} of the light above the background."
@@ -71,9 +73,9 @@ def _deconvolution_faults(
     image: Array, guide: Guide, allowed: Array, blurred_again: Array, sharpening: float
 ) -> list[str]:
     plausible = allowed + np.float32(sharpening**2) * smooth((guide.image - blurred_again) ** 2, 3)
-    wild, values = ((image - guide.image) ** 2 > 4 * plausible)[guide.good], guide.image[guide.good]
+    implausible, values = ((image - guide.image) ** 2 > 4 * plausible)[guide.good], guide.image[guide.good]
     dark, middle, bright = np.quantile(values, [0, 0.5, 0.999])
-    grew = max(wild.mean(), wild[values <= middle].mean()) > _MOST_WILD
+    grew = max(implausible.mean(), implausible[values <= middle].mean()) > _MOST_IMPLAUSIBLE
     rings = (
         np.mean((image + 3 * np.sqrt(allowed))[guide.good] < dark - _RINGING_DEPTH * (bright - dark)) > _RINGING_SHARE
     )

@@ -11,7 +11,7 @@ from ..prepare.units import Units
 
 # Fewer clipped pixels than this are in most 8-bit images, and change no measurement of an area.
 _NOTABLE_CLIPPING = 0.01
-_NOTABLE_NARROWING = 0.95  # No real PSF is known better than this.
+_NOTABLE_NARROWING = 0.95  # No real PSF's width is known to within 5 %, so a smaller mismatch gets no note.
 _LARGE_SHAPE = 10  # In pixels. Chance hardly joins so many impulses.
 
 

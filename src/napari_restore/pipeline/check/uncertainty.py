@@ -1,4 +1,4 @@
-"""How far any image is from the truth, by way of one whose error is known."""
+"""The expected error of any result, from its distance to a reference whose error is known."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,8 +9,8 @@ from ...models import MODELS
 from ...result import Result
 from ...settings import Settings
 
-# What describes the data, and not the way to restore them.
-_OF_THE_DATA = (
+# The settings that describe the data, and not the way to restore them.
+_DATA_SETTINGS = (
     "spacing",
     "share_frames",
     "memory_limit",
@@ -35,15 +35,15 @@ def require_uncertainty(settings: Settings) -> None:
 
 
 def reference_settings(settings: Settings, axes: str | None, by_network: bool) -> Settings:
-    """Return the settings under which `auto` restores the same data: as it sees fit, or `by_network`."""
+    """Return the settings under which `auto` restores the same data. `by_network` rules out the solver."""
     model = replace(MODELS["auto"], yields_to_solver=not by_network)
-    return Settings(model, axes=axes, **{name: getattr(settings, name) for name in _OF_THE_DATA})
+    return Settings(model, axes=axes, **{name: getattr(settings, name) for name in _DATA_SETTINGS})
 
 
 def expected_error(image: Any, reference: Result) -> Any:
     """Return the root of each pixel's expected squared error.
 
-    The reference is the mean of the truths that the data allow, so its own error and the image's distance from
+    The reference is taken as the posterior mean, so its own error and the image's distance from
     it add in squares.
     """
     return np.hypot(reference.uncertainty, reference.image - image).astype(np.float32)

@@ -24,7 +24,7 @@ _HOLDS = (0.6, 0.85, 1.0)
 
 
 class Verdict(NamedTuple):
-    """The share by which every block is to be held back, what the user should know, and the expected error."""
+    """The share by which every block is blended back towards the denoised data, notes, and the expected error."""
 
     hold_back: float = 0.0
     notes: tuple[str, ...] = ()
