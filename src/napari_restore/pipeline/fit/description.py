@@ -10,6 +10,9 @@ from ...noise import Component, Curve, Law, Mixture, NoiseFit
 from ..prepare.units import Units
 from .profile import NoiseProfile
 
+ADDITIVE = "additive noise"
+_LEAST_OUTLIER_WIDTH = 1.5  # Outliers are reported as at least this many times as wide as the narrowest law.
+
 
 class Sampled(NamedTuple):
     """The data that a mixture was fitted to, their noise-free estimate, and the laws' weights there."""
@@ -59,23 +62,20 @@ def _variance_parts(curve: Curve, fitted: Array, scale: float) -> tuple[Componen
     return tuple(sorted(parts, key=lambda part: part.scale))
 
 
-ADDITIVE = "additive noise"
-
-
 def _laws(mixture: Mixture, curve: Curve, sampled: Sampled, scale: float) -> tuple[Component, ...]:
     laws, parts = mixture.shown, []
-    measured = sampled.weights
+    weights = sampled.weights
     for number, law in enumerate(laws):
         kind, name, mean, width = law.kind, law.name, law.cost(np.zeros(1, np.float32)).mean, law.scale
         if sum(other.kind == kind for other in laws) > 1:
             name += ", narrow" if number == 0 else ", wide" if number == len(laws) - 1 else f" {number + 1}"
         if number == 0 and not curve.constant:
             kind, name = ("shot", "shot noise") if curve.gain else ("gamma", "multiplicative noise")
-        if law.outlier and law.kind != "bright" and law in measured and measured[law].sum() > 1:
+        if law.outlier and law.kind != "bright" and law in weights and weights[law].sum() > 1:
             residual = sampled.observed - sampled.fitted
-            mean = float(np.average(residual, weights=measured[law]))
-            spread = float(np.average((residual - mean) ** 2, weights=measured[law])) ** 0.5
-            width = max(spread, 1.5 * laws[0].variance ** 0.5)
+            mean = float(np.average(residual, weights=weights[law]))
+            spread = float(np.average((residual - mean) ** 2, weights=weights[law])) ** 0.5
+            width = max(spread, _LEAST_OUTLIER_WIDTH * laws[0].variance ** 0.5)
         elif law.kind == "bright":
             mean = width
         # A dense law this much wider than the first marks bad pixels too, as in the papers' models.

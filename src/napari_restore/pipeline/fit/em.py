@@ -8,11 +8,12 @@ from ...models import Family
 from ...noise import Gaussian, Mixture, Stuck
 from ...noise.evidence import Evidence
 
-# A prediction's errors have longer tails than the noise, which a further dense law could feign.
-# So it has to earn this much log-likelihood for each pixel.
+# Prediction errors have longer tails than the noise, and a further dense law would fit those.
+# So each dense law is penalised by this much log-likelihood per pixel of the sample.
 WORTH_A_LAW = 0.012
-# So could a law of outliers, which has to earn this much for each pixel that it takes.
-_WORTH_AN_OUTLIER = 1.5
+# Likewise a law of outliers is penalised per pixel that it takes, up to this share of the pixels.
+_OUTLIER_PENALTY, _MOST_PENALISED_SHARE = 1.5, 0.03
+_START_SHARES = 1e-3, 0.7  # The bounds of the wider laws' total share at the start, so that no law starts empty.
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,14 @@ def fit(mixture: Mixture, evidence: Evidence, limits: Limits, rounds: int) -> Mi
     """Run EM until the shares and scales stop moving, or for a number of rounds."""
     calm = evidence.calm if limits.judged_in_calm and len(mixture.laws) > 1 else None
     for _ in range(rounds):
-        before, mixture = (
-            mixture,
-            mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core, calm),
-        )
-        if np.allclose(_numbers(before), _numbers(mixture), rtol=4e-3, atol=1e-7):
+        before = mixture
+        mixture = mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core, calm)
+        if np.allclose(_parameters(before), _parameters(mixture), rtol=4e-3, atol=1e-7):
             break
     return mixture
 
 
-def _numbers(mixture: Mixture) -> list[float]:
+def _parameters(mixture: Mixture) -> list[float]:
     return [mixture.inflation, *(law.scale for law in mixture.laws), mixture.core.share]
 
 
@@ -50,15 +49,15 @@ def started(family: Family, like: Mixture, evidence: Evidence) -> Mixture:
     narrow = (like.core.variance * like.inflation) ** 0.5
     far = sizes > 3 * narrow
     wide = max(float(np.sqrt(np.average(sizes[far] ** 2, weights=counts[far]))) if far.any() else 0, 4 * narrow)
-    others = float(np.clip(2 * np.average(far, weights=counts), 1e-3, 0.7)) if len(family) > 1 else 0.0
+    wide_share = float(np.clip(2 * np.average(far, weights=counts), *_START_SHARES)) if len(family) > 1 else 0.0
     rest = 1 - (like.stuck.share if like.stuck else 0)
-    core = replace(family[0], share=rest * (1 - others), scale=1.0)
+    core = replace(family[0], share=rest * (1 - wide_share), scale=1.0)
     core = replace(core, scale=(like.core.variance / core.variance) ** 0.5)
     if isinstance(core, Gaussian) and isinstance(like.core, Gaussian):
         core = replace(core, shape=like.core.shape)
     scales = np.geomspace(narrow, wide, len(family))[1:]
     laws = [
-        replace(law, share=rest * others / len(scales), scale=wide if law.outlier else float(scale))
+        replace(law, share=rest * wide_share / len(scales), scale=wide if law.outlier else float(scale))
         for law, scale in zip(family[1:], scales, strict=True)
     ]
     return replace(like, laws=(core, *laws, *([like.stuck] if like.stuck else [])))
@@ -74,15 +73,17 @@ def choose(families: tuple[Family, ...], current: Mixture, evidence: Evidence, l
 
 
 def best(starts: list[Mixture], evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
-    """Fit each mixture, and return the one that explains the evidence best for its size."""
+    """Fit each mixture, and return the one with the best penalised likelihood."""
     pixels = max(float(evidence.count.sum()), 2.0)
 
     def score(mixture: Mixture) -> float:
         dense = sum(not law.outlier for law in mixture.laws) + (not isinstance(mixture.core, Gaussian)) / 4
-        sparse = sum(min(law.share, 0.03) for law in mixture.laws if law.outlier and law is not mixture.stuck)
+        sparse = sum(
+            min(law.share, _MOST_PENALISED_SHARE) for law in mixture.laws if law.outlier and law is not mixture.stuck
+        )
         parameters = sum(law.parameters for law in mixture.laws)
-        price = pixels * (WORTH_A_LAW * dense + _WORTH_AN_OUTLIER * sparse) + 2 * np.log(pixels) * parameters
-        return mixture.log_likelihood(evidence) - price
+        penalty = pixels * (WORTH_A_LAW * dense + _OUTLIER_PENALTY * sparse) + 2 * np.log(pixels) * parameters
+        return mixture.log_likelihood(evidence) - penalty
 
     fitted = [fit(start, evidence, limits, rounds) for start in starts]
     return max(fitted, key=score)

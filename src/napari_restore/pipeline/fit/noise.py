@@ -10,7 +10,9 @@ from ...core.parallel import parallel_map
 from ...models import Family
 from ...noise import Bright, Curve, Gaussian, Mixture, Stuck, Uniform
 from ...noise.evidence import Evidence, Level
+from ...noise.outliers import MOST_STUCK_AT_START
 from ...noise.poisson import Poisson
+from ...noise.weighing import E_STEP_CHUNK
 from ..predict.prediction import SUSPECT, Prediction
 from .em import WORTH_A_LAW, Limits, fit, started
 from .profile import NoiseProfile
@@ -18,20 +20,22 @@ from .profile import NoiseProfile
 # An estimate that follows a pixel more closely than this leaves no residual to judge it by.
 _MOST_LEVERAGE = 0.7
 # A pixel counts half where the estimate's squared error is this share of the noise's variance.
-_CALM_ERROR = 0.25
+_HALF_WEIGHT_ERROR = 0.25
 # Uneven pulses and clipping make few photons less Gaussian than any law here allows. A further dense law would
-# earn up to this much for each unit of squared skew, and so has to pay it.
-_WORTH_OF_SKEW = 0.5
+# gain up to this much log-likelihood per pixel and unit of squared skew, so it is penalised by as much.
+_SKEW_PENALTY = 0.5
 # A gross error has this many times the narrowest variance, and at least this deviation for a scene of span 1.
 _GROSS, _LEAST_GROSS = 6, 0.03
 # From about this share of them, the solver's EM restores simulated images better than the network does.
 _CROWDED = 0.12
-# Where the network leaves less doubt than this, its word outweighs an estimate that is unsure of itself.
-_SURE = np.float32(0.1)
-# Outliers that are all bright are hot pixels, even where their heights suit a uniform law by this much each.
-_WORTH_OF_IMPULSES = 0.7
-_ENTRIES, _ROUNDS = 6000, 12
-_STRETCH = 1 << 16  # Its temporary arrays stay in the cache, and do not grow with the image.
+# Where the network's outlier probability is within this of 1, the outlier laws get a further factor, up to 10⁴.
+# That outweighs a large variance of the estimate, under which the pixel would pass for good.
+_NEAR_CERTAINTY = np.float32(0.1)
+# A mixture with a uniform law is penalised by this much per outlier, so that bright outliers count as hot pixels.
+_IMPULSE_PENALTY = 0.7
+_ENTRIES, _ROUNDS = 6000, 12  # EM runs on this many pixels, for at most this many rounds.
+# A pixel counts in full from 3 deviations inside a clipping bound, and this little within 2.
+_CLIPPED_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Noise:
     profile : NoiseProfile
     mixture : Mixture
     usual_suspicion : float
-        The share of the sample that is open to the laws of outliers.
+        The share of the sample that the outlier laws may take. It normalises `Evidence.suspicion`.
     """
 
     profile: NoiseProfile
@@ -70,21 +74,22 @@ def fit_noise(
     variance: Array,
     families: tuple[Family, ...],
 ) -> Noise:
-    """Fit each family of laws, and keep the best for its size.
+    """Fit each family of laws, and keep the one with the best penalised likelihood.
 
-    `variance` is that of good pixels. They count where the estimate is much surer than they are, since elsewhere
-    its own errors would feign long tails.
+    `variance` is that of good pixels. They count where the estimate's variance is well below it, since elsewhere
+    the estimate's errors would look like long tails of the noise.
     """
-    doubted = _doubted(prediction.suspicion.reshape(-1))
-    usual = max(float(doubted.mean()), 1 / observed.size)
+    eligible = _outlier_eligibility(prediction.suspicion.reshape(-1))
+    usual = max(float(eligible.mean()), 1 / observed.size)
     evidence = _evidence(observed, valid, prediction, profile.curve, variance, usual, slice(None))
     low, high = profile.bounds
     # Near a clipped end, a pixel is a bound on its noise and no measure of it.
-    room = np.minimum(evidence.predicted - low, high - evidence.predicted) / np.sqrt(variance.reshape(-1))
-    calm = 1 / (1 + np.minimum(smooth(prediction.estimate.variance / variance, 2) / np.float32(_CALM_ERROR), 10) ** 4)
-    telling = np.clip(room - 2, 0.01, 1) * calm.reshape(-1)
-    # The telling pixels stand in for the others, so that the outliers keep their true share.
-    count = evidence.count * (doubted + (1 - doubted) * telling / np.average(telling, weights=1.001 - doubted))
+    headroom = np.minimum(evidence.predicted - low, high - evidence.predicted) / np.sqrt(variance.reshape(-1))
+    error_ratio = smooth(prediction.estimate.variance / variance, 2).reshape(-1) / np.float32(_HALF_WEIGHT_ERROR)
+    reliability = np.clip(headroom - 2, _CLIPPED_WEIGHT, 1) * (1 / (1 + np.minimum(error_ratio, 10) ** 4))
+    # The good pixels' weights keep a mean of 1, so that the outliers keep their true share.
+    mean_reliability = np.average(reliability, weights=1.001 - eligible)
+    count = evidence.count * (eligible + (1 - eligible) * reliability / mean_reliability)
     evidence = replace(evidence, count=count).thinned(_ENTRIES)
     core = core_law(profile, Poisson() if profile.curve.gain else Gaussian())
     like = Mixture((core, *_stuck(prediction.stuck, evidence)), slope=1.0)
@@ -99,14 +104,11 @@ def fit_noise(
 
     def score(mixture: Mixture) -> float:
         dense = sum(not law.outlier for law in mixture.laws)
-        price = pixels * dense * (WORTH_A_LAW + _WORTH_OF_SKEW * skew)
+        penalty = pixels * dense * (WORTH_A_LAW + _SKEW_PENALTY * skew)
         if any(isinstance(law, Uniform) for law in mixture.laws):
-            price += (
-                _WORTH_OF_IMPULSES
-                * pixels
-                * sum(law.share for law in mixture.laws if law.outlier and law is not mixture.stuck)
-            )
-        return mixture.log_likelihood(evidence) - price - np.log(pixels) * sum(law.parameters for law in mixture.laws)
+            outliers = sum(law.share for law in mixture.laws if law.outlier and law is not mixture.stuck)
+            penalty += _IMPULSE_PENALTY * pixels * outliers
+        return mixture.log_likelihood(evidence) - penalty - np.log(pixels) * sum(law.parameters for law in mixture.laws)
 
     tried = [family for family in families if suspects or not any(law.outlier for law in family)] or families
     # The Poisson law leaves nothing for another dense one, and noise that hardly shows cannot be split.
@@ -138,11 +140,11 @@ def pixel_weights(observed: Array, valid: Mask | None, prediction: Prediction, n
     weights = np.empty((len(laws), observed.size), np.float32)
 
     def expect(start: int) -> None:
-        at = slice(start, start + _STRETCH)
+        at = slice(start, start + E_STEP_CHUNK)
         part = _evidence(observed, valid, prediction, noise.profile.curve, variance, noise.usual_suspicion, at)
         weights[:, at] = np.where(part.count, noise.mixture.expect(part).weights, shares(noise.mixture)[:, None])
 
-    parallel_map(expect, range(0, observed.size, _STRETCH), observed.size)
+    parallel_map(expect, range(0, observed.size, E_STEP_CHUNK), observed.size)
     return weights.reshape(-1, *observed.shape)
 
 
@@ -155,42 +157,42 @@ def shares(mixture: Mixture) -> Array:
 def _evidence(
     observed: Array, valid: Mask | None, prediction: Prediction, curve: Curve, variance: Array, usual: float, at: slice
 ) -> Evidence:
-    """Set some pixels beside what the others predict for them."""
+    """Return the evidence for a slice of the pixels, with leave-one-out predictions."""
     estimate = prediction.estimate
-    values, image, error, own, suspicion = (
+    values, image, error, noise_variance, suspicion = (
         each.reshape(-1)[at] for each in (observed, estimate.image, estimate.variance, variance, prediction.suspicion)
     )
     seen, present = (
         np.ones(len(values), bool) if each is None else each.reshape(-1)[at] for each in (prediction.seen, valid)
     )
-    # The estimate followed a pixel that it saw by this share. Taking that back leaves the others' prediction.
-    leverage = np.minimum(error / own, _MOST_LEVERAGE) * seen
-    predicted, doubt = values - (values - image) / (1 - leverage), error / (1 - leverage)
+    # The leverage is a pixel's weight in its own estimate. Removing that part leaves the prediction from the others.
+    leverage = np.minimum(error / noise_variance, _MOST_LEVERAGE) * seen
+    predicted, prediction_variance = values - (values - image) / (1 - leverage), error / (1 - leverage)
     level = np.zeros(len(values), np.int8)
     for number, stuck in enumerate(prediction.stuck, 1):
         level[(values == np.float32(stuck.value)) & (suspicion >= 1)] = number
-    place = own / curve(predicted)
+    place = noise_variance / curve(predicted)
     return Evidence(
         values,
         predicted,
-        doubt,
-        doubt,
+        prediction_variance,
+        prediction_variance,
         present,
         level,
         np.zeros_like(seen),
         place,
-        _doubted(suspicion)
+        _outlier_eligibility(suspicion)
         / np.float32(usual)
-        * np.maximum(1, _SURE / (1 - np.minimum(suspicion, np.float32(0.999)))) ** 2,
+        * np.maximum(1, _NEAR_CERTAINTY / (1 - np.minimum(suspicion, np.float32(0.999)))) ** 2,
     )
 
 
-def _doubted(suspicion: Array) -> Array:
-    """Return how far a pixel is open to the laws of outliers, from 0 to 1."""
+def _outlier_eligibility(suspicion: Array) -> Array:
+    """Return the degree to which the outlier laws may take a pixel: 0 up to `SUSPECT`, and 1 from twice that."""
     return np.clip(suspicion / np.float32(SUSPECT) - 1, 0, 1)
 
 
 def _stuck(levels: tuple[Level, ...], evidence: Evidence) -> list[Stuck]:
     counts = np.bincount(evidence.level, evidence.count, len(levels) + 1) + 1e-6
-    share = min(float(counts[1:].sum() / counts.sum()), 0.98)
+    share = min(float(counts[1:].sum() / counts.sum()), MOST_STUCK_AT_START)
     return [Stuck(share, 0.5, levels, tuple(counts[1:] / counts[1:].sum()))] if levels else []
