@@ -72,19 +72,19 @@ def estimate(
     found = []
     if known is not None or not bases[0].mixes:  # A transform needs its gaps filled, and that is done plane by plane.
         alike = [(1.0, shapes[0][1])] * len(shapes) if shapes else ()
-        found.append((yield from _apart(observed, known, variance, alike)))
+        found.append((yield from _estimate_each_plane(observed, known, variance, alike)))
         if known is None or not bases[0].mixes:
             return found[0]
         observed = np.where(known, observed, found[0].image)
         variance = None if variance is None else smooth(np.where(known, variance, found[0].variance), 1)
     for basis in bases:
-        told = None if variance is None else basis.forward(variance, 2)
-        image, error, in_bands = yield from _apart(basis.forward(observed), None, told, shapes)
+        basis_variance = None if variance is None else basis.forward(variance, 2)
+        image, error, in_bands = yield from _estimate_each_plane(basis.forward(observed), None, basis_variance, shapes)
         found.insert(0, Estimate(basis.back(image), basis.back(error, 2), in_bands))
     return blend(found)._replace(band_variances=found[len(bases) - 1].band_variances)
 
 
-def _apart(
+def _estimate_each_plane(
     data: Array, known: Mask | None, variance: Array | None, shapes: Sequence[tuple[float, Array]]
 ) -> Generator[None, None, Estimate]:
     stack = (-1, *data.shape[2:])
@@ -103,13 +103,13 @@ def _apart(
 
 
 def blend(estimates: Sequence[Estimate]) -> Estimate:
-    """Return the mean of estimates from the same data, each counting by how sure it is."""
+    """Return the mean of estimates from the same data, weighted by the square of their precision."""
     if len(estimates) == 1:
         return estimates[0]
     least = np.minimum.reduce([each.variance for each in estimates]) + np.float32(1e-30)
     image, variance, total = (np.zeros_like(least) for _ in range(3))
     for each in estimates:
-        # Their errors are mostly shared, so the surer one earns more than its precision, and nothing averages out.
+        # Their errors are mostly shared, so the best one gets more than its precision, and the variance does not fall.
         weight = (least / (each.variance + np.float32(1e-30))) ** 2
         image += weight * each.image
         variance += weight * each.variance

@@ -11,10 +11,10 @@ from ...core.arrays import Array, Mask
 from ...core.filters import enlarged, halved
 
 _SHAPE, _EDGE = 4, 8  # The fewest touching pixels that make a shape, and an edge of the scene.
-_HARD = 0.6  # The second difference over the height: 1 at a step, and 0.4 after a Gaussian blur of 0.6 pixels.
+_SHARP_EDGE = 0.6  # The second difference over the height: 1 at a step, and 0.4 after a Gaussian blur of 0.6 pixels.
 _ABOVE_NOISE = 6  # Over the mean second difference nearby, this is twelve deviations.
 _LIKE_HEIGHT = 0.3  # Much lower edges may be what the search for outliers left.
-_MORE_EDGES = 2  # Hits that were missed are fewer than those that were found.
+_MORE_EDGES = 2  # Edges have to outnumber suspects by this factor, or they could be hits that were missed.
 _IN_PLANE = np.pad(np.ones((1, 1, 3, 3), bool), [(1, 1), (1, 1), (0, 0), (0, 0)])
 
 
@@ -24,10 +24,12 @@ def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
     if not shapes.any():
         return shapes
     height = ndimage.maximum_filter(observed, 5, axes=(-2, -1)) - ndimage.minimum_filter(observed, 5, axes=(-2, -1))
-    bend = np.maximum(*(np.abs(ndimage.correlate1d(observed, [1, -2, 1], axis)) for axis in (-2, -1)))
-    calm = enlarged(ndimage.minimum_filter(halved(halved(bend)), 5, axes=(-2, -1)), bend.shape, 4)
-    high = (bend > _ABOVE_NOISE * calm) & (height > _LIKE_HEIGHT * np.median(height[shapes]))
-    edges = _groups(high & (bend > _HARD * height) & ~ndimage.maximum_filter(suspects, 5, axes=(-2, -1)), _EDGE)
+    curvature = np.maximum(*(np.abs(ndimage.correlate1d(observed, [1, -2, 1], axis)) for axis in (-2, -1)))
+    noise_level = enlarged(ndimage.minimum_filter(halved(halved(curvature)), 5, axes=(-2, -1)), curvature.shape, 4)
+    high = (curvature > _ABOVE_NOISE * noise_level) & (height > _LIKE_HEIGHT * np.median(height[shapes]))
+    edges = _groups(
+        high & (curvature > _SHARP_EDGE * height) & ~ndimage.maximum_filter(suspects, 5, axes=(-2, -1)), _EDGE
+    )
     sharp_elsewhere = np.count_nonzero(edges) > _MORE_EDGES * np.count_nonzero(shapes)
     return shapes if sharp_elsewhere else _saturated_like_others(observed, suspects, shapes)
 
