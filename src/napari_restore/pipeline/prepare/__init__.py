@@ -1,1 +1,1 @@
-"""Prepare: from the array and settings that a user gave to planes in working units, with what holds no data."""
+"""Prepare: from the array and settings that a user gave to planes in working units, and their missing pixels."""

@@ -10,17 +10,19 @@ from ...core.arrays import Mask
 _LEAST_SIDE = 5
 # The data beside a blank area are compared at these distances from it. The first pixel may be interpolated.
 _NEAR, _FAR = 2, 5
-# A scene that fades to black, or a projection's rim, has under 0.6 of its height at the nearer distance.
+# The data end abruptly if their height at the near distance is this share of that at the far one.
+# A scene that fades to black, or a projection's rim, has under 0.6.
 _ABRUPT = 0.75
 # Where more of the data beside an area hold its value, it is the darkness of counted or clipped light.
 _MOST_STRAYS = 0.12
-# An area cuts through objects where the pixels beside it are this bright, and this near to the mean close by.
+# An area cuts through objects where the pixels beside it hold this many counts, and this share of the local mean.
 _MANY_COUNTS, _CUT = 8, 0.8
 # Where more of them equal their neighbour, the image is a drawing, and the area is one of its colours.
 _MOST_REPEATS = 0.7
 # A saturated area holds the largest value too, but the scene around it comes within this factor.
 _OUT_OF_REACH = 4
 _STRAIGHT = 0.97  # The least share of a gap that lies in whole rows and columns.
+_FIRST_PIXEL_SLACK = 1.8  # `_ABRUPT` is divided by this for the first pixel, which may be interpolated.
 
 
 def find_blanks(values: NDArray, valid: Mask | None) -> Mask | None:
@@ -68,8 +70,8 @@ def _blank_areas(values: NDArray, held: Mask, present: Mask, marker: float, high
 
     near, strays, drawn = ring_means(_NEAR, np.sqrt(height), held, repeats)
     (first,), (far,) = (ring_means(reach, np.sqrt(height)) for reach in (1, _FAR))
-    ends = (first**2 > _ABRUPT * far**2 / 1.8) & (near**2 > _ABRUPT * far**2) & (strays < _MOST_STRAYS)
-    # Among bright objects on a dark ground the rings hold different things, so each place is set against its own.
+    ends = (first**2 > _ABRUPT * far**2 / _FIRST_PIXEL_SLACK) & (near**2 > _ABRUPT * far**2) & (strays < _MOST_STRAYS)
+    # Among bright objects on a dark ground the rings hold different things, so the local mean is used instead.
     light, data = (
         ndimage.uniform_filter(each, 2 * _NEAR + 1, axes=(-2, -1))
         for each in (np.where(present, height, 0), 1.0 * (present & ~areas))

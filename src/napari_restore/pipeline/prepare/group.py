@@ -1,4 +1,4 @@
-"""A group's sample in working units, with all that its exact values tell."""
+"""A group's sample in working units, with its quantisation step and its over-represented values."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from .setup import Geometry, Setup, Working
 from .symmetry import find_axis, projection_notes
 from .units import find_units
 
-# One level of noise is known to a per cent from this many pixels.
+# This many pixels give a constant noise level to within one per cent.
 _PIXELS_FOR_A_LEVEL = 30_000
 
 

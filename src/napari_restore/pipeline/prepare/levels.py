@@ -1,4 +1,4 @@
-"""What an image's exact values tell: its quantisation step, and the values that pixels are stuck at."""
+"""Finding an image's quantisation step, and the values that pixels are stuck at."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,15 @@ from ...noise.evidence import Level
 from .spikes import beyond_chance, large_groups
 
 _MOST_LEVELS = 6
+# Values are quantised if this share of their gaps is within this distance of a whole number of steps, and no gap is
+# under this share of a step.
+_LATTICE_SHARE, _LATTICE_TOLERANCE, _LEAST_GAP = 0.9, 0.02, 0.9
+_WIDEST_LEVEL = 0.05  # The widest interval that one value stands for, in working units.
+_LEAST_CROWD = 0.005  # A value that a smaller share of the pixels holds is not searched for crowded areas.
+_USUAL_QUANTILE = 0.1  # A value's usual density is this quantile of the local one: low, to miss the crowded areas.
+_DENSE_MARGIN = 0.12  # Under dense impulses, a crowded area exceeds that density by this, plus half a deviation.
+# A solid square is large enough to arise by chance with this probability. The cap on the density bounds its side.
+_CHANCE_OF_SQUARE, _MOST_DENSITY = 1e-8, 0.9
 
 
 def find_levels(values: NDArray) -> tuple[float, tuple[Level, ...]]:
@@ -19,11 +28,12 @@ def find_levels(values: NDArray) -> tuple[float, tuple[Level, ...]]:
         return 0.0, ()
     gaps = np.diff(distinct.astype(float))
     step = float(np.median(gaps))
-    on_lattice = np.mean(np.abs(gaps / step - np.round(gaps / step)) < 0.02) > 0.9 and gaps.min() > 0.9 * step
+    whole = np.abs(gaps / step - np.round(gaps / step)) < _LATTICE_TOLERANCE
+    on_lattice = np.mean(whole) > _LATTICE_SHARE and gaps.min() > _LEAST_GAP * step
     step = step if on_lattice and len(distinct) < values.size / 2 else 0.0
     candidates = np.argsort(-counts, kind="stable")[:1024]
     stuck = [at for at in candidates if counts[at] > 4 and _stands_out(distinct, counts, at, step)]
-    last, half = len(distinct) - 1, min(step, 0.05) / 2
+    last, half = len(distinct) - 1, min(step, _WIDEST_LEVEL) / 2
     # The ends of the range come first, and also hold whatever was clipped there.
     chosen = sorted(stuck, key=lambda at: at not in (0, last))[:_MOST_LEVELS]
     ends = np.stack([distinct - half, distinct + half], axis=1).astype(float)
@@ -54,11 +64,11 @@ def scattered_holders(held: Mask) -> Mask:
 
 def crowded(held: Mask, scratches: bool, dense: bool) -> Mask:
     """Return the pixels of one value where it is far commoner than elsewhere: an empty area under impulses."""
-    if held.mean() < 0.005:
+    if held.mean() < _LEAST_CROWD:
         return np.zeros_like(held)
     density = smooth(held.astype(np.float32), 5 if scratches else 3)
-    usual = float(np.quantile(density.reshape(-1)[::5], 0.1))
-    margin = 0.12 + 0.5 * (usual * (1 - usual)) ** 0.5 if dense else 0.5 * (1 - usual)
+    usual = float(np.quantile(density.reshape(-1)[::5], _USUAL_QUANTILE))
+    margin = _DENSE_MARGIN + 0.5 * (usual * (1 - usual)) ** 0.5 if dense else 0.5 * (1 - usual)
     return held & (density > usual + margin)
 
 
@@ -67,7 +77,9 @@ def solid_areas(held: Mask, scratches: bool) -> Mask:
     density = float(held.mean())
     if density == 0 or density == 1:
         return held
-    side = max(7 if scratches else 3, int(np.ceil(np.sqrt(np.log(1e-8) / np.log(min(density, 0.9))))))
+    side = max(
+        7 if scratches else 3, int(np.ceil(np.sqrt(np.log(_CHANCE_OF_SQUARE) / np.log(min(density, _MOST_DENSITY)))))
+    )
     sides = (1, 1, min(side, held.shape[2]), min(side, held.shape[3]))
     areas = ndimage.grey_opening(held.view(np.uint8), sides).view(bool)
     rest = held & ~areas

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 # Within a block of this side a scene's colour is about the same.
 _BLOCK = 16
-# The share of a block's bends that follow the pattern, beyond those that go against it. Noise gives about 0.1.
+# The net share of a block's second differences whose sign follows the pattern. Noise gives about 0.1.
 _AGREEMENT = 0.4
 
 
@@ -17,8 +17,8 @@ def is_mosaic(values: NDArray) -> bool:
     planes = np.nan_to_num(values[0, :, : rows * _BLOCK + 2, : columns * _BLOCK + 2].astype(float), posinf=0, neginf=0)
     along_y, along_x = (-1) ** np.arange(rows * _BLOCK)[:, None], (-1) ** np.arange(columns * _BLOCK)
 
-    def agreement(bends: NDArray) -> float:
-        return float(np.abs(np.sign(bends).reshape(-1, rows, _BLOCK, columns, _BLOCK).mean(axis=(2, 4))).mean())
+    def agreement(curvature: NDArray) -> float:
+        return float(np.abs(np.sign(curvature).reshape(-1, rows, _BLOCK, columns, _BLOCK).mean(axis=(2, 4))).mean())
 
     down, right = np.diff(planes, 2, axis=1), np.diff(planes, 2, axis=2)
     stripes = agreement(down[..., 1:-1] * along_y), agreement(right[:, 1:-1] * along_x)

@@ -48,7 +48,7 @@ class Request:
     seeks_psf : bool
         Whether the PSF has yet to be found or refined, and given to `use_psfs`.
     blurs : dict
-        A phrase on each PSF that was, by the number of its channel.
+        A phrase on each PSF that was found or refined, by the number of its channel.
     """
 
     def __init__(self, image: Any, settings: Settings, mask: Any = None) -> None:

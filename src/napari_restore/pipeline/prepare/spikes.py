@@ -17,6 +17,9 @@ _LEAST_STRUCTURE = 6
 _ALIKE = 1.7
 # A spot's light over its peak, in pixels. Optics that are sampled well enough give at least 2π.
 _SHARPEST_OPTICS, _LONE_PIXEL = 5.6, 2.0
+_LEAST_HEIGHT = 1e-3  # Of the scene's range. It keeps the threshold above zero in noise-free data.
+_WIDER_SPOT = 1.5 * _LONE_PIXEL  # From this area on, a sharp spot is clearly more than one hot pixel.
+_MOST_RIM = 0.4  # A peak is lone if its window's rim stays under this share of its height. A line crosses the rim.
 
 
 class Spikes(NamedTuple):
@@ -27,9 +30,9 @@ class Spikes(NamedTuple):
     height : float
         How far from its median a pixel has to stand out.
     least_group : int
-        How many like ones have to touch to be real.
+        How many spikes of similar height have to touch to count as a real structure.
     spots : bool
-        Whether lone hot pixels abound, so that spots too sharp for any optics are taken for their kin.
+        Whether lone hot pixels abound, so that spots too sharp for any optics are taken for outliers too.
     """
 
     height: float
@@ -42,9 +45,9 @@ def find_spikes(image: Array) -> Spikes:
     median = median3(image)
     excess = image - median
     typical = float(np.median(np.abs(excess.reshape(-1)[:: excess.size // 20_000 | 1])))
-    height = max(6 * typical, 1e-3 * float(np.ptp(median)))
+    height = max(6 * typical, _LEAST_HEIGHT * float(np.ptp(median)))
     areas = _peaks(image, excess > 2 * height)[2]
-    lone, wider = np.sum(areas < _LONE_PIXEL), np.sum((areas >= 1.5 * _LONE_PIXEL) & (areas < _SHARPEST_OPTICS))
+    lone, wider = np.sum(areas < _LONE_PIXEL), np.sum((areas >= _WIDER_SPOT) & (areas < _SHARPEST_OPTICS))
     return Spikes(height, beyond_chance(np.abs(excess) > height, excess), bool(lone > 20 + 4 * wider))
 
 
@@ -55,10 +58,10 @@ def despike(image: Array, spikes: Spikes) -> tuple[Array, Mask]:
     real = large_groups(np.abs(excess) > spikes.height, excess, spikes.least_group)
     start = np.where(real, image, median)
     if spikes.spots:
-        windows, grounds, areas = _peaks(image, excess > 4 * spikes.height)
+        windows, backgrounds, areas = _peaks(image, excess > 4 * spikes.height)
         sharp = (areas >= _LONE_PIXEL) & (areas < _SHARPEST_OPTICS)
         inner = windows[sharp, 1:-1, 1:-1]
-        start.reshape(-1)[inner], real.reshape(-1)[inner] = grounds[sharp, None, None], False
+        start.reshape(-1)[inner], real.reshape(-1)[inner] = backgrounds[sharp, None, None], False
     return start, real
 
 
@@ -71,16 +74,15 @@ def _peaks(image: Array, chosen: Mask) -> tuple[NDArray, NDArray, NDArray]:
     windows = places[:, None, None] + np.add.outer(np.arange(-3, 4) * width, np.arange(-3, 4))
     values = image.reshape(-1)[windows]
     rim = np.concatenate([values[:, 0], values[:, -1], values[:, 1:-1, 0], values[:, 1:-1, -1]], axis=1)
-    grounds = np.median(rim, axis=1)
-    light = values[:, 1:-1, 1:-1] - grounds[:, None, None]
+    backgrounds = np.median(rim, axis=1)
+    light = values[:, 1:-1, 1:-1] - backgrounds[:, None, None]
     peaks = light[:, 2, 2]
-    # A line leaves through the rim.
-    lone = (peaks > 0) & (peaks >= light.max(axis=(1, 2))) & (rim.max(axis=1) - grounds < 0.4 * peaks)
-    return windows[lone], grounds[lone], light[lone].sum(axis=(1, 2)) / peaks[lone]
+    lone = (peaks > 0) & (peaks >= light.max(axis=(1, 2))) & (rim.max(axis=1) - backgrounds < _MOST_RIM * peaks)
+    return windows[lone], backgrounds[lone], light[lone].sum(axis=(1, 2)) / peaks[lone]
 
 
 def large_groups(chosen: Mask, heights: Array, least: int) -> Mask:
-    """Return the chosen pixels that join neighbours of a like height in groups of some size."""
+    """Return the chosen pixels that join neighbours of similar height in groups of at least `least`."""
     places, found = np.flatnonzero(chosen), np.zeros(chosen.shape, bool)
     found.reshape(-1)[places] = _group_sizes(places, heights.reshape(-1)[places], chosen.shape) >= least
     return found

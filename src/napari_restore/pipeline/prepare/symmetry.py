@@ -9,7 +9,16 @@ from ...operators.abel import axis_coordinates, is_horizontal
 
 _MOST_TILT = 8.0
 _WORKING_SIDE = 384
-_NOISE_OVER_FINE = 3.2  # For white noise, as `_cleaned` leaves it, with a little to spare.
+_NOISE_OVER_FINE = 3.2  # White noise's power after `_cleaned`, over that of its fine part, with a little to spare.
+_HORIZONTAL_MISFIT = 0.4  # A horizontal axis has to leave less than this share of a vertical one's misfit.
+# The same for a tilted axis against an upright one, since interpolation alone lowers the noise's misfit.
+_TILTED_MISFIT = 0.7
+# An overlap that holds little of the object mirrors well, so this share of the variance outside it counts as misfit.
+_OUTSIDE_PENALTY = 0.02
+_NOTABLE_ASYMMETRY = 0.06  # Of the image's standard deviation. Halves that differ by less get no warning.
+_NOTABLE_RIM = 0.03  # Of the image's peak. A lower level at the side of the frame gets no warning.
+# The noise is taken as this many times the fine part's median size, and the rim is allowed this many times the noise.
+_NOISE_OVER_MEDIAN, _RIM_DEVIATIONS = 2.5, 2.5
 
 
 def find_axis(
@@ -48,8 +57,8 @@ def find_axis(
 
     found = along(angle or 0.0)
     if angle is None:
-        lying = along(90.0)
-        found = lying if lying[2] < 0.4 * found[2] - 1e-3 else found
+        horizontal = along(90.0)
+        found = horizontal if horizontal[2] < _HORIZONTAL_MISFIT * found[2] - 1e-3 else found
     return round(found[0], 2), round(found[1], 2) + 0.0
 
 
@@ -71,8 +80,9 @@ def _best_tilt(image: NDArray, aspect: float, step: int) -> tuple[float, float, 
         options={"xatol": 0.02},
     ).x
     (axis, misfit), (upright_axis, upright_misfit) = (_best_column(image, t, aspect, step) for t in (tilt, 0.0))
-    # Interpolation alone lowers the noise's misfit, so a tilt has to do clearly better than none.
-    return (axis, float(tilt), misfit) if misfit < 0.7 * upright_misfit - 1e-5 else (upright_axis, 0.0, upright_misfit)
+    if misfit < _TILTED_MISFIT * upright_misfit - 1e-5:
+        return axis, float(tilt), misfit
+    return upright_axis, 0.0, upright_misfit
 
 
 def _best_column(image: NDArray, tilt: float, aspect: float, step: int) -> tuple[float, float]:
@@ -98,8 +108,7 @@ def _best_column(image: NDArray, tilt: float, aspect: float, step: int) -> tuple
     )
     energy = squares[last] - squares[first]
     variance = energy - ((sums[:, last] - sums[:, first]) ** 2).sum(axis=0) / (last - first)
-    # An overlap that holds little of the object mirrors well by default.
-    slack = 0.02 * (squares[-1] - variance).clip(0) + 1e-20
+    slack = _OUTSIDE_PENALTY * (squares[-1] - variance).clip(0) + 1e-20
     misfits = np.where(
         last - first >= min(max(width // 8, 3), width),
         (energy - products + slack) / (variance + slack),
@@ -124,13 +133,13 @@ def projection_notes(image: NDArray, axis: float, angle: float, spacing: tuple[f
     points = rows + 2 * across * sin / spacing[0], columns - 2 * across * cos / spacing[1]
     difference = smooth - ndimage.map_coordinates(smooth, points, order=1, cval=np.nan)
     paired = np.isfinite(difference)
-    notes, noise = [], float(np.median(np.abs(smooth - ndimage.gaussian_filter(smooth, 2)))) * 2.5
+    notes, noise = [], float(np.median(np.abs(smooth - ndimage.gaussian_filter(smooth, 2)))) * _NOISE_OVER_MEDIAN
     if paired.any():
         # Noise differs between the halves too. It shows in the fine part of the difference, however sparse it is.
         difference = np.where(paired, difference, 0)
         fine = difference - ndimage.gaussian_filter(difference, 2)
         excess = float(np.mean(difference[paired] ** 2) - _NOISE_OVER_FINE * np.mean(fine[paired] ** 2))
-        if excess > (0.06 * float(smooth.std())) ** 2 + 1e-10:
+        if excess > (_NOTABLE_ASYMMETRY * float(smooth.std())) ** 2 + 1e-10:
             notes.append(
                 f"The image is not symmetric about the axis: the halves differ by {excess**0.5 / smooth.std():.0%} "
                 "of its contrast. Check the axis's position and tilt, or let 'auto' find them."
@@ -138,8 +147,8 @@ def projection_notes(image: NDArray, axis: float, angle: float, spacing: tuple[f
     far = np.abs(across)
     outermost = far > far.max() - 3 * max(spacing) - np.ptp(along) * min(abs(sin), abs(cos))
     edge = smooth[outermost]
-    level = max(abs(float(edge.mean())), float(np.quantile(np.abs(edge), 0.9)) - 2.5 * noise)
-    if level > 0.03 * np.abs(smooth).max():
+    level = max(abs(float(edge.mean())), float(np.quantile(np.abs(edge), 0.9)) - _RIM_DEVIATIONS * noise)
+    if level > _NOTABLE_RIM * np.abs(smooth).max():
         notes.append(
             "The projection does not fall to zero at the side of the frame: it has a background, or the frame "
             "cuts the object. That shows as a false rim. Subtract the background, or use a wider frame."
