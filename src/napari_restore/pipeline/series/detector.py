@@ -1,4 +1,4 @@
-"""What stays on the detector's pixels while the scene moves, and what does not."""
+"""Telling the detector's fixed pattern and hot pixels from the moving scene."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,13 @@ _FEWEST_FRAMES = 4
 _WINSOR = 3.0  # In deviations from the median over the frames. Flashes and gamma spots then hardly count.
 _PATTERN_WIDTH = 4.0  # A drift of some pixels cannot tell slower offsets from the scene.
 _HOT, _LONE = 4.0, 4.5  # A hot pixel's height in one frame's deviations, and a warm one's in those of the mean.
-_CHANCE = 0.25  # A pattern with less than this share of the mean's variance may be the fit's own error.
+_FIT_ERROR_SHARE = 0.25  # A pattern with less than this share of the mean's variance may be the fit's own error.
 LEAST_MOTION = 0.2  # The share of pairs of frames that have to lie apart.
 # A spot moves up to this many pixels a frame, keeps this share of its height, and is followed through so many.
 _SPEED, _LIKE_HEIGHT, _FOLLOWED = 4, 0.35, 4
-_BY_CHANCE = 0.005  # The largest share of gamma spots that may pass for moving objects.
+_MOST_FALSE_TRACKS = 0.005  # The largest share of gamma spots that may pass for moving objects.
+_DETAIL_WIDTH = 1.5  # The σ over which the roughness is averaged, as the variance that a warm pixel has to exceed.
+_LEAST_APART = 0.5  # The pattern is divided by `share_apart`, but by no less than this, so it at most doubles.
 
 
 def share_apart(motions: Sequence[Motion]) -> float:
@@ -29,7 +31,7 @@ def share_apart(motions: Sequence[Motion]) -> float:
 def warm_pixels(mean: Array, share: Array) -> Array:
     """Return the heights of lone pixels that stand out only from the mean of a still scene, and 0 elsewhere."""
     excess = mean - median3(mean)
-    return excess * ((excess**2 > _LONE**2 * smooth(roughness(mean), 1.5)) & (share < 1 / _FEWEST_FRAMES))
+    return excess * ((excess**2 > _LONE**2 * smooth(roughness(mean), _DETAIL_WIDTH)) & (share < 1 / _FEWEST_FRAMES))
 
 
 def fixed_pattern(departures: Array, apart: float, variance: Array) -> tuple[Array, Mask]:
@@ -53,15 +55,17 @@ def fixed_pattern(departures: Array, apart: float, variance: Array) -> tuple[Arr
     error = np.maximum(smooth(scatter, 2), np.float32(1e-4) * variance) / count
     mean *= enough & ~hot
     mean -= smooth(mean, _PATTERN_WIDTH)
-    shown = float(np.average(np.minimum(mean**2, 9 * (error + 2 * np.median(mean**2))) - error, weights=error**-1.0))
-    shown = max(shown - _CHANCE * float(np.average(error, weights=error**-1.0)), 0)
-    # The mean took up the share of an offset that frames in the same place agree on.
-    power = shown + np.maximum(mean**2 - _LONE**2 * (error + shown), 0)
-    return np.where(hot, middle, mean * power / (power + error) / np.float32(max(apart, 0.5))), hot
+    pattern_variance = float(
+        np.average(np.minimum(mean**2, 9 * (error + 2 * np.median(mean**2))) - error, weights=error**-1.0)
+    )
+    pattern_variance = max(pattern_variance - _FIT_ERROR_SHARE * float(np.average(error, weights=error**-1.0)), 0)
+    # Frames in the same place leave part of an offset in the aligned mean. Dividing by `apart` restores that part.
+    power = pattern_variance + np.maximum(mean**2 - _LONE**2 * (error + pattern_variance), 0)
+    return np.where(hot, middle, mean * power / (power + error) / np.float32(max(apart, _LEAST_APART))), hot
 
 
 def moving_spots(observed: Array, doubted: Mask, others: Sequence[tuple[int, Array]], hot: Mask) -> Mask:
-    """Return the `doubted` pixels that go on in the nearest frames, given with their distances in time."""
+    """Return the suspected outliers that can be tracked through `others`: frames, with their distances in time."""
     real = np.zeros_like(doubted)
     if len(others) < 2 or not doubted.any():
         return real
@@ -77,5 +81,5 @@ def moving_spots(observed: Array, doubted: Mask, others: Sequence[tuple[int, Arr
         followed &= nearby[doubted] > least
         anywhere = np.sort(nearby.reshape(-1)[:: nearby.size // 20_000 | 1])
         chance *= 1 - np.searchsorted(anywhere, least) / len(anywhere)
-    real[doubted] = followed & ~stays & (chance < _BY_CHANCE)
+    real[doubted] = followed & ~stays & (chance < _MOST_FALSE_TRACKS)
     return real

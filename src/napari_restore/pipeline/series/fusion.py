@@ -14,13 +14,15 @@ from ..predict.networks import Estimate
 from .detector import LEAST_MOTION, fixed_pattern, moving_spots, share_apart, warm_pixels
 from .motion import Motion, Tracker, Warp
 
-# The σ of the blurs through which one neighbour is compared with the frame, and their mean.
+# The σ of the blurs through which the frame is compared with each neighbour, and with the neighbours' mean.
 _EACH_WIDTHS, _MEAN_WIDTHS = (1.2, 3.5), (1.2, 3.0)
-_LEVEL_WIDTH = 7.0
+_LEVEL_WIDTH = 7.0  # The σ over which a difference counts as a change of brightness.
 _CHANGED = np.float32(7)  # The local mean square, in variances, at which a neighbour counts half.
 _OUTLYING = 5.0  # In deviations. Two photons' height is added, since few photons have a long tail.
 _CROWD_WIDTH, _CROWDED = 2.0, np.float32(0.25)  # A spot of 2 × 2 pixels makes 0.15 under this blur.
 _GRID = fft.fftfreq(64)
+_LEAST_WEIGHT = 0.5  # With less total weight, in frames, a pixel of the mean counts as missing.
+_LEAST_STATIC = 1e-3  # The least share of the noise that is taken not to average out over the frames.
 
 
 class Neighbour(NamedTuple):
@@ -61,7 +63,7 @@ class Fused(NamedTuple):
     pattern : array
         What the detector adds to every frame, as far as that can be told from the scene.
     real : array of bool
-        Doubted pixels that other frames show to be a moving object.
+        Suspected outliers that other frames show to be a moving object.
     """
 
     observed: Array
@@ -75,7 +77,9 @@ def fuse(frame: Frame, sides: Sequence[Sequence[Neighbour]]) -> Generator[None, 
     """Average a frame with the earlier and the later ones, each given nearest first."""
     variance = frame.noise.variance_at(smooth(frame.estimate.image, 1))
     tracker = Tracker(
-        frame.estimate, variance * np.float32(_passed(frame.noise.correlation, 2, relative=True)), frame.volume
+        frame.estimate,
+        variance * np.float32(_variance_after_blur(frame.noise.correlation, 2, relative=True)),
+        frame.volume,
     )
     neighbours, motions = [each for side in sides for each in side], []
     for side in sides:
@@ -100,7 +104,7 @@ def fuse(frame: Frame, sides: Sequence[Sequence[Neighbour]]) -> Generator[None, 
     return Fused(mean.image, known, share, pattern, real)
 
 
-def _passed(correlation: Correlation, width: float, relative: bool = False) -> float:
+def _variance_after_blur(correlation: Correlation, width: float, relative: bool = False) -> float:
     """Return the share of the noise's variance that a Gaussian blur passes, or that over white noise's."""
     gains = np.exp(-4 * (np.pi * width) ** 2 * np.add.outer(_GRID**2, _GRID**2))
     return float(np.mean(gains * correlation.on_grid(_GRID, _GRID)) / (gains.mean() if relative else 1))
@@ -122,7 +126,7 @@ class _Mean:
         worst = np.maximum.reduce(
             [
                 smooth(smooth(standard, width) ** 2, min(width, 2))
-                / np.float32(_passed(self._frame.noise.correlation, width))
+                / np.float32(_variance_after_blur(self._frame.noise.correlation, width))
                 for width in widths
             ]
         ).mean(axis=0)
@@ -133,18 +137,18 @@ class _Mean:
         variance = frame.noise.variance_at(gain * smooth(frame.estimate.image, 1) + np.float32(motion.offset)) / gain**2
         present = warp.inside & (True if valid is None else warp.pull(valid))
         limit = _OUTLYING * np.sqrt(variance + frame.estimate.variance) + np.float32(2 * frame.noise.photon) / gain
-        wild = np.abs(aligned - frame.estimate.image) > limit
-        difference, both = (aligned - self._own) * (present & ~wild), variance + self._variance
-        agreement = self._agreement(difference * frame.good, both, _EACH_WIDTHS)
+        outlying = np.abs(aligned - frame.estimate.image) > limit
+        difference, difference_variance = (aligned - self._own) * (present & ~outlying), variance + self._variance
+        agreement = self._agreement(difference * frame.good, difference_variance, _EACH_WIDTHS)
         # Outliers come alone or in small spots. Where they crowd, the neighbour shows another scene.
-        agreement /= 1 + (smooth(present & wild, _CROWD_WIDTH).max(axis=0) / _CROWDED) ** 8
-        counted = (present & ~wild) * agreement
+        agreement /= 1 + (smooth(present & outlying, _CROWD_WIDTH).max(axis=0) / _CROWDED) ** 8
+        counted = (present & ~outlying) * agreement
         weight = counted * self._variance / variance
         self._sum += weight * difference
         self._weight += weight
         self._squares += weight * counted
         counted *= frame.good
-        self._changing[0] += float((counted * difference**2 / both).sum())
+        self._changing[0] += float((counted * difference**2 / difference_variance).sum())
         self._changing[1] += float(counted.sum())
         self._aligned.append((np.where(present & (agreement > 0.5), aligned, np.nan), warp, motion.gain))
 
@@ -157,13 +161,13 @@ class _Mean:
         level = smooth(difference, _LEVEL_WIDTH) * (1 - self._agreement(difference, spread, [_LEVEL_WIDTH]))
         self._sum -= level * self._weight
         kept = self._agreement(difference - level, spread, _MEAN_WIDTHS)
-        # The neighbours together weigh many times the frame, so that doubt has to cut their weight as much.
+        # The neighbours together weigh many times the frame, so a disagreement has to cut their weight by as much.
         kept = kept / (1 + (1 - kept) * self._weight)
         total = self._frame.good + kept * self._weight
-        self.known = total > 0.5
-        total = np.maximum(total, 0.5)
+        self.known = total > _LEAST_WEIGHT
+        total = np.maximum(total, _LEAST_WEIGHT)
         change = kept * self._sum / total
-        # The frame keeps its own light, whatever was misjudged of the others' brightness.
+        # The frame keeps its own mean, whatever the error in the others' brightness.
         self.image = self._own + change - np.float32((change * self._frame.good).mean(dtype=float))
         self._temporal = np.minimum((self._frame.good + kept**2 * self._squares) / total**2, 1)
 
@@ -176,7 +180,9 @@ class _Mean:
             for each in (self._own, self.image)
         )
         left = (after / before) ** 2 - changing * float(np.sqrt(temporal).mean()) ** 2
-        return np.float32(changing) * temporal + np.float32(np.clip(left, 1e-3, max(1 - changing, 1e-3)))
+        return np.float32(changing) * temporal + np.float32(
+            np.clip(left, _LEAST_STATIC, max(1 - changing, _LEAST_STATIC))
+        )
 
     def departures(self) -> Array:
         """Return each frame less the mean, on the detector's pixels and along a first axis, with NaN for no data."""
