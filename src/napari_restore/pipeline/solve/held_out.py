@@ -16,8 +16,9 @@ _SHARE, _MOST_PIXELS = 0.03, 4000
 _SETTLING_STEPS = 30
 # A fall in the log-likelihood of each unseen pixel that is more than chance.
 _CLEAR_FALL = 0.012
-# Data with next to no noise are still best predicted by a fit this free, and gain from going on.
+# If the best fit's leverage is above this, the data have next to no noise, and narrowing further still helps.
 _NOISE_FREE_LEVERAGE = 0.6
+_LEVERAGE_RISE = 0.1  # A fall counts as overfitting only if the fit's leverage has risen by this much too.
 
 
 class HeldOut:
@@ -42,7 +43,7 @@ class HeldOut:
         score = fit(stage.mixture, unseen, Limits(1e-7, 1e-7, fixed_core=True), 3).log_likelihood(unseen) / count
         if score > self._best_score:
             self._best_score, self._best = score, stage
-        fallen = score < self._best_score - _CLEAR_FALL and stage.leverage > self._best.leverage + 0.1
+        fallen = score < self._best_score - _CLEAR_FALL and stage.leverage > self._best.leverage + _LEVERAGE_RISE
         return self._best if fallen else None
 
     def release(self) -> None:

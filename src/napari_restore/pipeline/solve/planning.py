@@ -20,9 +20,10 @@ from .screen import ScreeningRules, choose_mode_width
 from .search import Search
 from .variational import SolverPlan, screened_plane
 
-# With more pixels than this that caught no photon, the usual signs of outliers are only the counts themselves.
+# Where more than this share of the pixels caught no photon, single counts would be screened out as outliers.
 _FEW_PHOTONS = 0.1
 _LEAST_NOISE = 1e-5  # What the solver's float32 transforms resolve.
+_SMOOTHING_RANGE = 1e-3, 1e3  # The bounds of a given strength over the automatic one.
 
 
 class Planner:
@@ -72,7 +73,7 @@ class Planner:
         """Search, yielding after every few solver steps."""
         yield from self._search.steps()
         if self._relative is not None:
-            self._smoothing = float(np.clip(self._relative / self.run.stage.strength, 1e-3, 1e3))
+            self._smoothing = float(np.clip(self._relative / self.run.stage.strength, *_SMOOTHING_RANGE))
             self.run.set_strength(self._relative)
 
     def stage(self, whole: bool) -> Stage:

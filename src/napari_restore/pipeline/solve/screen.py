@@ -12,6 +12,17 @@ from ...noise.evidence import Level
 from ..prepare.levels import crowded, solid_areas
 from ..prepare.spikes import Spikes, despike, find_spikes
 
+_DRAWING_SHARE = 0.5  # With more of its pixels in solid areas, an image is a drawing, and its thin lines are real.
+# A stuck pixel differs from its surroundings by this many steps, or by this much of the scene's range if that is less.
+_STUCK_STEPS, _STUCK_DISTANCE = 2.5, 0.7
+_AGREEMENT = 0.3  # A pixel agrees with its median within this share of the local contrast.
+_PHOTON_WIDTH = 1.5  # The σ over which few photons are averaged for a first estimate.
+_MODE_BANDWIDTH = 0.05  # Of the image's range. Values within about this distance count towards the same mode.
+_MODE_WIDTHS, _REFINING_RATIO = (1.3, 2.0, 3.2), 1.5  # The σ that are tried. The last averaging is this much narrower.
+_LIKELIHOOD_FLOOR = 0.1  # Keeps outliers, which no neighbourhood predicts, from dominating a width's score.
+# A mode filter replaces the median where this share of the pixels is further from it than this share of the range.
+_DENSE_SHARE, _FAR_FROM_MEDIAN = 0.25, 0.15
+
 
 @dataclass(frozen=True)
 class ScreeningRules:
@@ -80,11 +91,11 @@ def screen(observed: Array, valid: Mask | None, rules: ScreeningRules) -> Screen
         level[held] = number
         solid |= solid_areas(held, rules.scratches) | crowded(held, rules.scratches, rules.mode_width > 0)
     suspect = (level > 0) & ~solid
-    if solid.mean() > 0.5 and rules.scratches:  # A drawing, whose thin lines are as real as its areas.
+    if solid.mean() > _DRAWING_SHARE and rules.scratches:
         return screen(observed, valid, replace(rules, scratches=False))
     filled = fill(observed, ~suspect if valid is None else valid & ~suspect)
     # Among the lowest counts of a dim image, a zero is only one count less.
-    suspect &= np.abs(filled - observed) > np.float32(min(2.5 * rules.step, 0.7))
+    suspect &= np.abs(filled - observed) > np.float32(min(_STUCK_STEPS * rules.step, _STUCK_DISTANCE))
     filled = np.where(suspect, filled, observed)
     spikes = rules.spikes or find_spikes(filled)
     if rules.mode_width:
@@ -107,42 +118,43 @@ def screen(observed: Array, valid: Mask | None, rules: ScreeningRules) -> Screen
 def _standing_out(observed: Array, start: Array) -> Mask:
     """Return the pixels that agree with their median where that differs clearly from the surroundings."""
     contrast = np.abs(start - ndimage.uniform_filter(start, 9, axes=(-2, -1)))
-    astray = np.abs(observed - start)
-    return (contrast > 10 * np.median(astray.reshape(-1)[::5])) & (astray < 0.3 * contrast)
+    distance = np.abs(observed - start)
+    return (contrast > 10 * np.median(distance.reshape(-1)[::5])) & (distance < _AGREEMENT * contrast)
 
 
 def _mean_light(image: Array, step: float) -> Array:
     """Return a first estimate of few photons' light, without hot pixels. A median would be zero nearly everywhere."""
     median = median3(image)
     hot = image - median > 5 * (step + np.sqrt(step * (median - median.min())))
-    return smooth(np.where(hot, median, image), 1.5)
+    return smooth(np.where(hot, median, image), _PHOTON_WIDTH)
 
 
 def mode_filter(image: Array, width: float) -> tuple[Array, float]:
     """Return each neighbourhood's commonest value, and how well neighbourhoods predict their centres."""
-    bandwidth = np.float32(0.05 * max(float(np.ptp(np.quantile(image, [0.01, 0.99]))), 1e-6))
+    bandwidth = np.float32(_MODE_BANDWIDTH * max(float(np.ptp(np.quantile(image, [0.01, 0.99]))), 1e-6))
     low, high = np.quantile(image, [0.001, 0.999])
     centres = np.arange(low, high + bandwidth, bandwidth)[:64]
-    best, mode, own = (np.zeros(image.shape, np.float32) for _ in range(3))
-    itself = np.float32(1 / (2 * np.pi * width**2))
+    best, mode, leave_one_out = (np.zeros(image.shape, np.float32) for _ in range(3))
+    centre_weight = np.float32(1 / (2 * np.pi * width**2))
     for centre in centres.astype(np.float32):
         near = np.exp(-0.5 * np.minimum(((image - centre) / bandwidth) ** 2, 50))
         votes = smooth(near, width)
-        own += near * (votes - itself * near)
+        leave_one_out += near * (votes - centre_weight * near)
         mode[votes > best] = centre
         np.maximum(best, votes, out=best)
     mode = smooth(median3(median3(mode)), width / 2)
     near = np.exp(-0.5 * np.minimum(((image - mode) / bandwidth) ** 2, 50))
-    refined = smooth(near * image, width / 1.5) / (smooth(near, width / 1.5) + np.float32(1e-12))
-    return refined, float(np.log(np.maximum(own / (1 - itself), 0) + 0.1).mean())
+    narrower = width / _REFINING_RATIO
+    refined = smooth(near * image, narrower) / (smooth(near, narrower) + np.float32(1e-12))
+    return refined, float(np.log(np.maximum(leave_one_out / (1 - centre_weight), 0) + _LIKELIHOOD_FLOOR).mean())
 
 
 def choose_mode_width(observed: Array, screened: Screening) -> float:
     """Return the `mode_width` that suits a sample, given its screening with none."""
     usable = ~screened.suspect
-    astray = np.abs(observed - screened.start)[usable] > 0.15 * np.ptp(screened.start)
-    if not usable.any() or astray.mean() < 0.25 or min(observed.shape[-2:]) < 16:
+    distance = np.abs(observed - screened.start)[usable] > _FAR_FROM_MEDIAN * np.ptp(screened.start)
+    if not usable.any() or distance.mean() < _DENSE_SHARE or min(observed.shape[-2:]) < 16:
         return 0.0
     middle = tuple(slice(max(n // 2 - 64, 0), n // 2 + 64) for n in observed.shape[-2:])
     filled = np.where(usable, observed, screened.start)[(slice(1), slice(1), *middle)]
-    return max((1.3, 2.0, 3.2), key=lambda width: mode_filter(filled, width)[1])
+    return max(_MODE_WIDTHS, key=lambda width: mode_filter(filled, width)[1])

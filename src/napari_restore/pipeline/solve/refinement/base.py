@@ -13,6 +13,7 @@ from ....priors.patches.filtering import Noisy, Pass, filter_patches
 from ..reweighting import WeightedSolver
 
 Filtering = Generator[None, None, Array]
+_CHANGE_WEIGHT = 0.2  # How much the patches' change counts as detail. More keeps their result in flatter areas.
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Refinement:
     smoothing : float
         A factor for the thresholds: the user's strength over the automatic one.
     freedom : float
-        The share of the noise that the smooth prior's fit took up. It is low where the scene has little detail.
+        The smooth prior's degrees of freedom per pixel. It is low where the scene has little detail.
     """
 
     correlation: Correlation = WHITE
@@ -66,6 +67,6 @@ def gated(start: Array, refined: Array, least_activity: float, window: int = 21)
     def local(image: Array) -> Array:
         return ndimage.uniform_filter(image, window, axes=(-2, -1))
 
-    activity = local((start - local(start)) ** 2 + 0.2 * (refined - start) ** 2)
+    activity = local((start - local(start)) ** 2 + _CHANGE_WEIGHT * (refined - start) ** 2)
     odds = np.minimum(activity / np.float32(least_activity + 1e-20), np.float32(1e6)) ** 2
     return mix(start, refined, odds / (1 + odds))

@@ -11,6 +11,10 @@ from .base import Refiner, gated, mix
 _DATA_STEPS = 8
 # With no noise in the data, the filter still has to remove this much, over the stiffness, to have any effect.
 _LEAST_VARIANCE = 0.005
+_THOROUGH_STIFFNESS = 1.5  # With more rounds, each data step is held this much closer to the last estimate.
+_LOW_RANK = Pass(LowRank(2.4, sharpness=2), side=6, members=32, stride=6)
+_PILOT_DATA = 0.3  # The data step's share in the pilot. More brings in more of its noise.
+_LEAST_ACTIVITY = 0.3  # For `gated`, over the noise's variance. More keeps more of the smooth prior's result.
 
 
 class Deblurrer(Refiner):
@@ -19,7 +23,7 @@ class Deblurrer(Refiner):
     def steps(self) -> Steps:
         run, solver = self._run, self._run.solver
         thorough = self._settings.thorough
-        stiffness = (1.5 if thorough else 1.0) * run.stage.strength / run.stage.detail
+        stiffness = (_THOROUGH_STIFFNESS if thorough else 1.0) * run.stage.strength / run.stage.detail
         start = self.image
         for _ in range(5 if thorough else 3):
             solver.use_prior(Anchor(self.image))
@@ -30,9 +34,8 @@ class Deblurrer(Refiner):
             variance, correlation = _moments(added[self._operator.interior])
             # Overlapping patches share smooth noise, which then looks like structure: so the threshold rises.
             variance = max(variance, _LEAST_VARIANCE / stiffness) * (1 + 2 * correlation**2)
-            how = Pass(LowRank(2.4, sharpness=2), side=6, members=32, stride=6)
-            self.image = yield from self._filter(noisy, variance, added, mix(self.image, noisy, 0.3), how)
-        self.image = gated(start, self.image, 0.3 * variance, window=9)
+            self.image = yield from self._filter(noisy, variance, added, mix(self.image, noisy, _PILOT_DATA), _LOW_RANK)
+        self.image = gated(start, self.image, _LEAST_ACTIVITY * variance, window=9)
 
 
 def _moments(noise: Array) -> tuple[float, float]:

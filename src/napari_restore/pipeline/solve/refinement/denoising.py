@@ -17,71 +17,87 @@ _WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)
 _WIDE = Pass(Wiener(0.6), side=8, members=96, stride=8)
 # Below this freedom the scene has so little detail that most of what a filter finds would be noise.
 _SPARSE_DETAIL = 0.15
+# There the thresholds rise as this power of `_SPARSE_DETAIL` over the freedom, by up to this factor.
+_CAUTION_POWER, _MOST_CAUTION = 0.9, 3
+_GAPLESS_TRUST = 0.97  # Under this mean weight, missing pixels and outliers are filled in over several passes.
+_THRESHOLD = 1.15  # Of the first low-rank passes, for white noise. A higher one smooths more.
+_FEEDBACK_PASS = Pass(LowRank(1.6, sharpness=2), side=6, members=32, stride=6)
+_COARSE_PASS = Pass(LowRank(1.2), side=8, members=32, stride=6)
+# The data's share in the first pilot, and in the feedback pass's input. More keeps more detail, and more noise.
+_PILOT_DATA, _FEEDBACK = 0.4, 0.35
+_WIENER_SHARE, _WIDE_SHARE, _COARSE_SHARE = 0.75, 0.5, 0.6  # How far each of these passes replaces the estimate.
+_WIDE_PILOT_START = 0.6  # The share of the smooth prior's result in the wide pass's pilot.
+# At half size: the data's share in the first pilot, and the smooth prior's in the second.
+_COARSE_PILOT_DATA, _COARSE_PILOT_START = 0.3, 0.3
+_COARSE_WIDTH = 1.2  # The σ that limits the half-size correction to low frequencies.
+_LEAST_ACTIVITY = 0.002  # For `gated`, over the noise's variance. More keeps more of the smooth prior's result.
+_LEAST_LOCAL_TRUST = 0.5  # Good pixels are weighted up to make up for missing neighbours, by at most 1 over this.
+_FILTERED_SLOPE = 0.03  # A factor on `Mixture.slope`, since the filtered image errs less at edges than neighbours do.
 
 
 class Denoiser(Refiner):
     """Low-rank filterings give a pilot for a Wiener filtering, on a scale where the noise has unit variance."""
 
     def __init__(self, run: WeightedSolver, settings: Refinement) -> None:
-        self._plain = settings.freedom < _SPARSE_DETAIL
-        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** 0.9, 1, 3))
+        self._little_detail = settings.freedom < _SPARSE_DETAIL
+        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** _CAUTION_POWER, 1, _MOST_CAUTION))
         super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
         counted = run.plane.screened is not None and run.plane.screened.rules.few_photons
-        self._scale = Stabiliser(run.stage.mixture.curve, self.image, counted)
-        self._observed = self._scale.noisy(run.fidelity.centre)
-        self._start = self._estimate = self._scale.clean(self._operator.crop(self.image))
+        self._stabiliser = Stabiliser(run.stage.mixture.curve, self.image, counted)
+        self._observed = self._stabiliser.noisy(run.fidelity.centre)
+        self._start = self._estimate = self._stabiliser.clean(self._operator.crop(self.image))
         self._example = None if settings.correlation.white else settings.correlation.sample(self._start.shape)
         self._trust = np.minimum(run.trust(), 1)
-        self._has_gaps = float(self._trust.mean()) < 0.97
+        self._has_gaps = float(self._trust.mean()) < _GAPLESS_TRUST
 
     def steps(self) -> Steps:
         mixture, settings = self._run.stage.mixture, self._settings
-        threshold = 1.15 * (1 + max(settings.correlation.neighbours))
+        threshold = _THRESHOLD * (1 + max(settings.correlation.neighbours))
         for number in range(4 if self._has_gaps else 1):
             noisy, variance = self._filling_step(0.5**number) if self._has_gaps else self._data_step(1.0)
             how = Pass(LowRank(threshold), side=6 if number else 8, members=32, stride=6)
-            self._show((yield from self._filter(noisy, variance, self._example, mix(self._estimate, noisy, 0.4), how)))
+            filtering = self._filter(noisy, variance, self._example, mix(self._estimate, noisy, _PILOT_DATA), how)
+            self._set_estimate((yield from filtering))
             if self._has_gaps and len(mixture.laws) > 1:
                 self._reweigh()
-        if settings.thorough or (mixture.curve.constant and not self._has_gaps and not self._plain):
+        if settings.thorough or (mixture.curve.constant and not self._has_gaps and not self._little_detail):
             # Feeding back a part of the residual restores detail. It pays where the noise is truly Gaussian.
-            how = Pass(LowRank(1.6, sharpness=2), side=6, members=32, stride=6)
-            self._show((yield from self._filter(*self._data_step(0.35), self._example, self._estimate, how)))
+            noisy, variance = self._data_step(_FEEDBACK)
+            filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _FEEDBACK_PASS)
+            self._set_estimate(filtered)
         noisy, variance = self._data_step(1.0)
         filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _WIENER)
-        self._show(mix(self._estimate, filtered, 0.75))
+        self._set_estimate(mix(self._estimate, filtered, _WIENER_SHARE))
         if len(noisy) == 1 and not self._operator.volume and not self._has_gaps:
             # Larger patches under a smoother pilot err in other ways, so the mean of the two is better than each.
-            pilot = mix(self._estimate, self._start, 0.6)
-            self._show(
-                mix(self._estimate, (yield from self._filter(noisy, variance, self._example, pilot, _WIDE)), 0.5)
-            )
-        if (self._plain or self._example is not None) and min(noisy.shape[-2:]) >= 32:
-            self._show((yield from self._with_coarse_scale(noisy)))
-        self._show(gated(self._start, self._estimate, 0.002 * settings.correlation.block_variance(8)))
+            pilot = mix(self._estimate, self._start, _WIDE_PILOT_START)
+            filtered = yield from self._filter(noisy, variance, self._example, pilot, _WIDE)
+            self._set_estimate(mix(self._estimate, filtered, _WIDE_SHARE))
+        if (self._little_detail or self._example is not None) and min(noisy.shape[-2:]) >= 32:
+            self._set_estimate((yield from self._with_coarse_scale(noisy)))
+        self._set_estimate(gated(self._start, self._estimate, _LEAST_ACTIVITY * settings.correlation.block_variance(8)))
 
-    def _show(self, estimate: Array) -> None:
+    def _set_estimate(self, estimate: Array) -> None:
         self._estimate = estimate
-        self.image = self._operator.embed(self._scale.back(estimate))
+        self.image = self._operator.embed(self._stabiliser.back(estimate))
 
     def _data_step(self, share: float) -> tuple[Array, Array]:
         """Return the estimate moved a share of the way to the trusted data, and its noise's variance."""
         return mix(self._estimate, self._observed, share * self._trust), share**2 * self._trust
 
-    def _filling_step(self, doubt: float) -> tuple[Array, Array]:
-        """The same where pixels are missing: good ones pull for them, and their filling counts as noisy."""
-        boost = 1 / np.maximum(ndimage.uniform_filter(self._trust, 7, axes=(-2, -1)), 0.5)
-        variance = self._trust + (1 - self._trust) * np.float32(doubt) * roughness(self._estimate)
+    def _filling_step(self, filling_variance: float) -> tuple[Array, Array]:
+        """Take the data step where pixels are missing: good ones are weighted up, and filled ones count as noisy."""
+        boost = 1 / np.maximum(ndimage.uniform_filter(self._trust, 7, axes=(-2, -1)), _LEAST_LOCAL_TRUST)
+        variance = self._trust + (1 - self._trust) * np.float32(filling_variance) * roughness(self._estimate)
         return mix(self._estimate, self._observed, boost * self._trust), variance * boost**2
 
     def _reweigh(self) -> None:
-        """Judge pixels by the filtered image, which predicts lines and corners as their neighbours cannot."""
+        """Take the E-step against the filtered image, which predicts lines and corners as their neighbours cannot."""
         run, image = self._run, self._operator.crop(self.image)
         evidence = replace(run.evidence(image), predicted=image.reshape(-1))
         stage = run.stage
         run.reweigh(
-            replace(stage, mixture=replace(stage.mixture, slope=0.03 * stage.mixture.slope)),
-            evidence,
+            replace(stage, mixture=replace(stage.mixture, slope=_FILTERED_SLOPE * stage.mixture.slope)), evidence
         )
         run.stage, self._trust = stage, np.minimum(run.trust(), 1)
 
@@ -90,7 +106,7 @@ class Denoiser(Refiner):
         example = None if self._example is None else halved(self._example)
         variance = 0.25 if example is None else float(example.var())
         small, start = halved(noisy), halved(self._start)
-        how = Pass(LowRank(1.2), side=8, members=32, stride=6)
-        coarse = yield from self._filter(small, variance, example, mix(start, small, 0.3), how)
-        coarse = yield from self._filter(small, variance, example, mix(coarse, start, 0.3), _WIENER)
-        return self._estimate + np.float32(0.6) * smooth(doubled(coarse - halved(self._estimate), noisy.shape), 1.2)
+        coarse = yield from self._filter(small, variance, example, mix(start, small, _COARSE_PILOT_DATA), _COARSE_PASS)
+        coarse = yield from self._filter(small, variance, example, mix(coarse, start, _COARSE_PILOT_START), _WIENER)
+        correction = smooth(doubled(coarse - halved(self._estimate), noisy.shape), _COARSE_WIDTH)
+        return self._estimate + np.float32(_COARSE_SHARE) * correction
