@@ -10,7 +10,8 @@ from ...core.arrays import Array, Mask
 
 _ROWS, _MOST_BANDS = 4, 160
 _LEAST_VARIANCE = 1e-10  # For a scene that spans 1.
-_NO_DATA = 1e3
+_NO_DATA = 1e3  # The variance of a band that is mostly missing, so that it has next to no weight.
+_LEAST_PRESENT = 0.5  # A band needs more than this share of its pixels.
 
 
 class Bands(NamedTuple):
@@ -38,10 +39,10 @@ def banded(planes: Array, valid: Mask | None) -> Bands:
     def pooled(values: NDArray) -> NDArray:
         return np.add.reduceat(values, starts, 1, float) / sizes
 
-    # Along a stripe, differences hold none of it. An outlier makes its band count for little.
+    # Differences along a stripe cancel it and leave the noise. An outlier raises its band's variance.
     own = pooled(ndimage.correlate1d(planes, [1, -2, 1], 1, mode="mirror") ** 2) / 6
     variance = np.maximum(ndimage.gaussian_filter(own, (0, 1, 3)), own / 4) / sizes + _LEAST_VARIANCE
     if valid is not None:
         present = pooled(valid)
-        variance = np.where(present > 0.5, variance / np.maximum(present, 0.5), _NO_DATA)
+        variance = np.where(present > _LEAST_PRESENT, variance / np.maximum(present, _LEAST_PRESENT), _NO_DATA)
     return Bands(pooled(planes), variance, rows)

@@ -18,19 +18,21 @@ _GAP = 4  # Rows between two stretches, for each pixel of width. A scene's blobs
 _GROUP = 6  # Columns that are pooled, for each pixel of width.
 # The median power over the mean one, for Gaussian stripes. A column's is 0.45, less room for chance.
 _MEDIAN_OF_GROUP, _MEDIAN_OF_COLUMN = 0.8, 0.35
-_SURE = 3.0  # Standard errors.
+_SIGNIFICANCE = 3.0  # The standard errors by which stripes have to differ from zero.
 _FEWEST_BANDS, _FEWEST_GROUPS = 8, 5
 # Stripes gain at most this factor in power from one width to the next, where a smooth scene gains 32.
 _STEEPEST = 3
-# The strength at a place is the median over this many columns. It varies by this factor by chance, and at most so.
+# The strength at a place is the median over this many columns. A departure from the overall strength is discounted
+# by the first factor, as chance, and capped at the second.
 _NEIGHBOURHOOD, _CHANCE_FACTOR, _MOST_FACTOR = 100, 1.5, 25
 # A lone line has to stand out in all but this share of its length, and is up to half this many pixels wide.
 _LINE_LAPSE, _LINE_WINDOW = 0.1, 7
-# A line with a gain of its own is bright in some places and dark in others. It is this much louder than those around.
+# A line with its own gain changes sign along its length. It counts if it is this many times as high as those around.
 _LOUD_LINE = 6
 _RIDGE = 0.7  # The most that a line's ground may rise, as a share of its height. A pointed ridge's rises twice that.
 # A dead line holds one value over this many rows, while its neighbours change at this share of their steps.
-_DEAD_RUN, _ALIVE, _WIDEST_DEAD = 24, 0.7, 4
+_DEAD_RUN, _LIVE_RATE, _WIDEST_DEAD = 24, 0.7, 4
+_MEDIAN_ERROR = 1.25  # The standard error of a Gaussian sample's median, over that of its mean.
 
 
 class Strength(NamedTuple):
@@ -95,15 +97,15 @@ def _lone_lines(bands: Bands, ordinary: NDArray) -> NDArray:
     # The tip of a ridge, such as a tube's wall, stands far higher above a wider surrounding.
     wider = bands.means - ndimage.median_filter(bands.means, 3 * _LINE_WINDOW, axes=2, mode="mirror")
     alone = np.abs(np.median(wider - excess, axis=1)) < _RIDGE * height
-    return height * (alone & ((low * high > 0) | loud) & (height**2 > _SURE**2 * ordinary))
+    return height * (alone & ((low * high > 0) | loud) & (height**2 > _SIGNIFICANCE**2 * ordinary))
 
 
 def detail_of(bands: Bands, size: int) -> tuple[NDArray, NDArray]:
-    """Return what shows of stripes of one width, and a weight that is low where the scene or the noise is loud."""
+    """Return the bands filtered for stripes of one width, and the precision of that against scene and noise."""
     taps = np.repeat([-1, 2, -1], size) / np.sqrt(6 * size)
     detail = ndimage.correlate1d(bands.means, taps, 2, mode="mirror")
-    unrest = ndimage.gaussian_filter(ndimage.correlate1d(detail, [-1, 0, 1], 1) ** 2 / 2, (0, 1, 2 * size))
-    return detail, 1 / (unrest + ndimage.correlate1d(bands.variance, taps**2, 2) / 4)
+    scene_variance = ndimage.gaussian_filter(ndimage.correlate1d(detail, [-1, 0, 1], 1) ** 2 / 2, (0, 1, 2 * size))
+    return detail, 1 / (scene_variance + ndimage.correlate1d(bands.variance, taps**2, 2) / 4)
 
 
 def _shared_powers(bands: Bands, size: int) -> tuple[NDArray, NDArray]:
@@ -128,10 +130,10 @@ def _shared_powers(bands: Bands, size: int) -> tuple[NDArray, NDArray]:
 
 
 def _beyond_chance(groups: NDArray) -> float:
-    """Return the groups' median, fading to 0 as it comes within a few standard errors of that."""
+    """Return the groups' median, fading to 0 as it comes within a few standard errors of 0."""
     low, middle = np.quantile(groups, [0.16, 0.5])
-    error = 1.25 * (middle - low) / np.sqrt(groups.size) + 1e-30
-    return float(max(middle, 0) * np.clip(middle / error - _SURE + 1, 0, 1))
+    error = _MEDIAN_ERROR * (middle - low) / np.sqrt(groups.size) + 1e-30
+    return float(max(middle, 0) * np.clip(middle / error - _SIGNIFICANCE + 1, 0, 1))
 
 
 def dead_lines(planes: NDArray) -> Mask:
@@ -141,7 +143,7 @@ def dead_lines(planes: NDArray) -> Mask:
     still = ndimage.maximum_filter1d(changes, run, -2) == 0
     if planes.shape[-2] < _DEAD_RUN // 2 or not still.any():
         return np.zeros(planes.shape, bool)
-    alive: Array = ndimage.uniform_filter1d(changes, run, -2)
+    change_rate: Array = ndimage.uniform_filter1d(changes, run, -2)
     # Closing the gaps across leaves wide even areas as they are, such as padding and saturation.
-    still &= ndimage.grey_closing(alive, _WIDEST_DEAD + 1, mode="mirror", axes=(-1,)) > _ALIVE
+    still &= ndimage.grey_closing(change_rate, _WIDEST_DEAD + 1, mode="mirror", axes=(-1,)) > _LIVE_RATE
     return ndimage.maximum_filter1d(still, run + 2, -2)

@@ -12,6 +12,8 @@ from .evidence import WIDTHS, Strength, detail_of
 _LAG = 12  # Rows beyond which a scene's finest detail does not repeat.
 _DARKEST_SIZE = 0.05  # Of that in the brightest parts. A logarithm would magnify anything darker without bound.
 _MOST_LOG_GAIN = np.log(4)  # Undoing more than this would only magnify noise.
+_LIGHT_WINDOW = (0, 0.5, 3)  # The σ over planes, bands and columns that averages the stripes out of the brightness.
+_DARK_QUANTILE, _BRIGHT_QUANTILE = 0.002, 0.98  # The range of brightness, without its outliers.
 
 
 class Growth(NamedTuple):
@@ -41,8 +43,8 @@ class Growth(NamedTuple):
 
 def stripe_growth(bands: Bands, strength: Strength) -> Growth:
     """Compare the finest stripes in the dark and in the bright parts."""
-    light = ndimage.gaussian_filter(bands.means, (0, 0.5, 3))
-    dark, bright = float(np.quantile(bands.means, 0.002)), float(np.quantile(light, 0.98))
+    light = ndimage.gaussian_filter(bands.means, _LIGHT_WINDOW)
+    dark, bright = float(np.quantile(bands.means, _DARK_QUANTILE)), float(np.quantile(light, _BRIGHT_QUANTILE))
     lag, present = -(-_LAG // bands.rows), np.flatnonzero(strength.even + strength.fading)
     even = Growth(dark, 1e-6)
     if not (len(present) and bright > dark):
@@ -52,14 +54,14 @@ def stripe_growth(bands: Bands, strength: Strength) -> Growth:
     weight = np.minimum(weight, 1 / (ndimage.gaussian_filter(detail**2, (0, 1, 4 * size)) + 1e-30))
     height = np.clip((light - dark) / (bright - dark), 0, 1)
     levels, sizes = [], []
-    for member in ((1 - height) ** 2, height**2):
-        pairs = (weight * member)[:, lag:] * (weight * member)[:, :-lag] + 1e-30
+    for membership in ((1 - height) ** 2, height**2):
+        pairs = (weight * membership)[:, lag:] * (weight * membership)[:, :-lag] + 1e-30
         levels.append(np.average(light[:, lag:] + light[:, :-lag], weights=pairs) / 2 - dark)
         sizes.append(max(np.average(detail[:, lag:] * detail[:, :-lag], weights=pairs), 0) ** 0.5)
     if sizes[1] <= sizes[0] or levels[1] <= levels[0]:
         return even
     rise = (sizes[1] - sizes[0]) / (levels[1] - levels[0])
     at_dark = max(sizes[0] - rise * levels[0], _DARKEST_SIZE * rise * (bright - dark))
-    # A gain fades to nothing at zero light, well below which no dark pixel's noise reaches.
+    # A gain's stripes vanish at zero light. The scale starts halfway down to that, to cover the dark pixels' noise.
     below = at_dark / rise / 2
     return Growth(dark - below, rise / (at_dark - rise * below))

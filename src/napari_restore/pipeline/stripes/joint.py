@@ -1,8 +1,8 @@
 """Fitting the stripes together with the scene.
 
-The data are scene + stripes + noise. The scene steps from column to column only where it has been seen to, and
-the stripes are Gaussian with the measured strengths. The two are solved for at once, and EM then renews where the
-scene steps.
+The data are scene + stripes + noise. The scene's differences between columns are Gaussian with a local variance, and
+the stripes are Gaussian with the measured strengths. The two are solved for at once, and EM then updates that
+variance.
 """
 
 import numpy as np
@@ -22,13 +22,14 @@ _COHERENCE = 1.7  # A scene's steps repeat in about this many bands, which are t
 _STEP_WINDOW, _TEXTURE_WINDOW, _SHADING_WINDOW = (0, 0.6, 1.2), (0, 2, 4), (0, 1, 16)
 _TEXTURE = 1.2  # The weight of a wider area's typical step beside a place's own.
 # The unknowns' power is pooled in this many bands of frequency, and may exceed 1 by this factor.
-_OCTAVES, _FEWEST_COSINES, _BY_CHANCE = 8, 6, 1.3
-# Over the noise's variance: the least of a step of the scene, and that below which a place counts as even.
+_OCTAVES, _FEWEST_COSINES, _MOST_POWER = 8, 6, 1.3
+# Over the noise's variance: the least of a step of the scene, and that below which a place counts as flat.
 _LEAST_STEP, _EVEN_STEP = 6e-5, 0.1
 # An edge is a step that is this many stripes' deviations high, within so many columns and over so many bands.
 _EDGE_HEIGHT, _EDGE_COLUMNS, _EDGE_BANDS = 3.0, 5, 7
-_OWN_GAIN = 0.3  # A column's gain is this free of its offset.
-_PEAK_FREQUENCY = 0.4  # Where the filter for stripes of one pixel passes most power, in cycles for each pixel.
+_OWN_GAIN = 0.3  # The prior deviation of a column's own gain, over that of its offset.
+_PEAK_FREQUENCY = 0.4  # Where the filter for stripes of one pixel passes most power, in cycles per pixel.
+_START_WIDTH = 0.7  # The σ, in columns, that takes the finest stripes out of the first estimate of the scene.
 
 
 class _Prior:
@@ -59,7 +60,7 @@ class _Prior:
 
 
 def _deviations(powers: NDArray, width: int) -> NDArray:
-    """Return the stripes' deviation at each cosine. It never falls towards the wide ones, and leaves the mean."""
+    """Return the stripes' deviation at each cosine. It never falls towards low frequencies, and is 0 for the mean."""
     frequencies = np.arange(1, width) / (2 * width)
     at = np.interp(-np.log(frequencies), np.log(np.divide(WIDTHS, _PEAK_FREQUENCY)), np.maximum.accumulate(powers))
     return np.sqrt(np.append(0, at))
@@ -89,7 +90,7 @@ def fit_stripes(planes: Array, bands: Bands, strength: Strength) -> Array:
     strength = stripe_strength(bands)
     data, prior = bands.means, _Prior(bands, strength)
     unknowns, scene = prior.start, np.where(strength.lines[:, None] > 0, without_lines(data), data)
-    scene = ndimage.gaussian_filter1d(scene, 0.7, 2)
+    scene = ndimage.gaussian_filter1d(scene, _START_WIDTH, 2)
     centre, spread = scene.mean(), scene.std() + 1e-12
     noise = ndimage.minimum_filter1d(bands.variance, 3, 2)[..., 1:]
     for _ in range(_ROUNDS):
@@ -99,7 +100,7 @@ def fit_stripes(planes: Array, bands: Bands, strength: Strength) -> Array:
         shading += _straight_edges(scene - shading, strength)
         unknowns = _solved(data - shading, model, prior, light, unknowns)
         scene = shading + model.fit(data - shading - prior.stripes(unknowns, light))
-    stripes = prior.stripes(_plausible(unknowns), light)
+    stripes = prior.stripes(_shrunk_to_prior(unknowns), light)
     added, size = growth.added(planes, bands.on_rows(stripes, planes.shape[1])), growth.size(planes)
     # Gains that cancel on the levelled scale do not quite cancel in the data, whose mean is to be kept.
     gained, room = ((each.sum(axis=1) * (strength.lines == 0)).sum(axis=1) for each in (added, size))
@@ -109,28 +110,30 @@ def fit_stripes(planes: Array, bands: Bands, strength: Strength) -> Array:
 def _step_variance(scene: NDArray, noise: NDArray, strength: Strength) -> NDArray:
     """Return the variance of the scene's steps from column to column."""
     nearby = ndimage.gaussian_filter(np.diff(scene) ** 2, _STEP_WINDOW) + _LEAST_STEP * noise
-    # In a texture, a place that is even by chance must not count as sure. Fading stripes, which are still
+    # In a texture, a place that is flat by chance must not get a low variance. Fading stripes, which are still
     # in the scene at first, would pass for texture.
     texture = np.exp(ndimage.gaussian_filter(np.log(nearby), _TEXTURE_WINDOW))
     even_share = strength.even.sum() / (strength.even.sum() + strength.fading.sum() + 1e-30)
     return _COHERENCE * (nearby + _TEXTURE * even_share * texture)
 
 
-def _plausible(unknowns: NDArray) -> NDArray:
+def _shrunk_to_prior(unknowns: NDArray) -> NDArray:
     """Shrink the frequencies that came out stronger than the measured stripes can be, for the rest is the scene's."""
     profiles, width = unknowns[:, :-2], unknowns.shape[2]
     starts = np.unique(np.r_[0, np.geomspace(_FEWEST_COSINES, width, _OCTAVES)[:-1].astype(int).clip(0, width - 1)])
     counts = np.diff(starts, append=width)
     powers = np.repeat(np.add.reduceat(profiles**2, starts, 2) / counts, counts, 2)
-    shrunk = profiles / np.maximum(ndimage.gaussian_filter1d(powers, _FEWEST_COSINES / 3) / _BY_CHANCE, 1)
+    shrunk = profiles / np.maximum(ndimage.gaussian_filter1d(powers, _FEWEST_COSINES / 3) / _MOST_POWER, 1)
     return np.concatenate([shrunk, unknowns[:, -2:]], 1)
 
 
 def _shading(scene: NDArray, noise: NDArray) -> NDArray:
     """Return the gentle slopes between a scene's edges, summed up. Wide stripes would otherwise take them."""
     steps = np.diff(scene)
-    calm = 1 / (ndimage.gaussian_filter(steps**2, _STEP_WINDOW) + _EVEN_STEP * noise)
-    slopes = ndimage.gaussian_filter(calm * steps, _SHADING_WINDOW) / ndimage.gaussian_filter(calm, _SHADING_WINDOW)
+    flatness = 1 / (ndimage.gaussian_filter(steps**2, _STEP_WINDOW) + _EVEN_STEP * noise)
+    slopes = ndimage.gaussian_filter(flatness * steps, _SHADING_WINDOW) / ndimage.gaussian_filter(
+        flatness, _SHADING_WINDOW
+    )
     return np.cumsum(np.pad(slopes, [(0, 0), (0, 0), (1, 0)]), 2)
 
 

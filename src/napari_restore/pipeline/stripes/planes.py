@@ -16,7 +16,7 @@ _PIXELS_AT_ONCE = 300_000  # Small planes are measured together, and large ones 
 
 
 def _down_columns(array: NDArray, direction: str) -> NDArray:
-    """View an array so that stripes of a direction run down its columns. Twice gives the array back."""
+    """View an array so that stripes of a direction run down its columns. It is its own inverse."""
     return array if direction == "columns" else array.swapaxes(-1, -2)
 
 
