@@ -20,6 +20,7 @@ R = TypeVar("R")
 
 # Below this many values, handing work to another thread costs more than it saves.
 WORTH_SHARING = 200_000
+_CACHED = 60_000  # A few float32 arrays of this size fit in a core's own cache.
 
 _local = threading.local()
 _kernels: list[Any] = []
@@ -110,6 +111,15 @@ def in_parts(function: Callable[[int, int], object], length: int, size: int) -> 
         function(0, length)
     else:
         parallel_map(lambda part: function(length * part // count, length * (part + 1) // count), range(count))
+
+
+def by_strips(function: Callable[..., object], *arrays: Any) -> None:
+    """Call a pointwise function on strips of rows of like arrays, whose temporary values then stay in the cache."""
+    height, size = arrays[0].shape[-2], arrays[0].size
+    step = max(_CACHED * height // size, 1)
+    parallel_map(
+        lambda top: function(*(each[..., top : top + step, :] for each in arrays)), range(0, height, step), size
+    )
 
 
 class _BlasLimit:

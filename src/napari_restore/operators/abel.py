@@ -1,5 +1,7 @@
 """The projection of an object that is symmetric about an axis, with the detector's blur."""
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,10 @@ from scipy import fft, linalg, ndimage, sparse
 from ..core.arrays import Array, Shape
 from ..core.parallel import in_parts
 from ..core.splitting import Symbol
-from .base import Operator, Spacing, frequencies, good_size
+from .base import Operator, Spacing, frequencies, good_size, is_quick
+from .transforms import transform
+
+_BLOCKS = 4  # Products in this many blocks skip three quarters of a triangle's zeros.
 
 
 def axis_coordinates(
@@ -33,9 +38,46 @@ def is_horizontal(angle: float) -> bool:
 
 
 class _Inverse(NamedTuple):
+    """The radial eigenvectors, the reciprocal eigenvalues, and Q's eigenvalues."""
+
     vectors: Array
     scales: Array
     symbol: Array
+
+
+class _Chords:
+    """The projection of lines of radii onto columns. It is triangular, and columns that mirror each other share it."""
+
+    def __init__(self, columns: NDArray, radii: NDArray) -> None:
+        distances, self._rows = np.unique(np.round(np.abs(columns), 9), return_inverse=True)
+        inside = 2 * np.sqrt(np.maximum((radii + 0.5) ** 2 - distances[:, None] ** 2, 0))
+        self._matrix = (np.diff(inside, axis=1, prepend=0) / len(radii)).astype(np.float32)
+        # For each distance, its column on either side of the axis, or one past the last where there is none.
+        self._sides = np.full((2, len(distances)), len(columns))
+        self._sides[(columns < 0).astype(int), self._rows] = np.arange(len(columns))
+        edges = np.linspace(0, len(distances), _BLOCKS + 1).astype(int)
+        self._blocks = [
+            (slice(a, b), slice(int(np.argmax(self._matrix[a] > 0)), None)) for a, b in pairwise(edges) if b > a
+        ]
+
+    def gram(self) -> NDArray:
+        """Return HᵀH in the cosine basis."""
+        in_cosines = fft.dct(self._matrix.astype(float), axis=1, norm="ortho")
+        return in_cosines.T @ (np.bincount(self._rows)[:, None] * in_cosines)
+
+    def forward(self, lines: Array) -> Array:
+        folded = np.empty((len(lines), len(self._matrix)), np.float32)
+        for near, beyond in self._blocks:
+            np.matmul(lines[:, beyond], self._matrix[near, beyond].T, out=folded[:, near])
+        return folded.take(self._rows, axis=1)
+
+    def adjoint(self, lines: Array) -> Array:
+        padded = np.pad(lines, [(0, 0), (0, 1)])
+        folded = padded.take(self._sides[0], axis=1) + padded.take(self._sides[1], axis=1)
+        image = np.zeros((len(lines), self._matrix.shape[1]), np.float32)
+        for near, beyond in self._blocks:
+            image[:, beyond] += folded[:, near] @ self._matrix[near, beyond]
+        return image
 
 
 class Abel(Operator):
@@ -80,24 +122,26 @@ class Abel(Operator):
         # Radii that fall on the pixels need no interpolation: whole ones, or halves about a boundary.
         first = 0.5 if angle % 90 == 0 and abs(axis % 1 - 0.5) < 0.25 else 0.0
         radii = first + np.arange(good_size(int(np.ceil(np.abs(columns).max() - first)) + 2))
-        self.shape = (1, int(np.ceil(along.max() - 1e-6)) + 1, len(radii))
+        height = int(np.ceil(along.max() - 1e-6)) + 1
+        # Lines that are added for a quick transform lie past the data, and only the prior holds them.
+        self.shape = (1, height if is_quick(height) else good_size(height), len(radii))
         self.interior = (slice(None),) * 4
         self.length = len(radii) * pitch
-        self._matrix = (_chords(columns, radii) / len(radii)).astype(np.float32)
+        self._chords = _Chords(columns, radii)
         # A ring's data grow with its radius. Left even, the prior would wipe out detail near the axis.
         self.prior_weight = np.broadcast_to(np.sqrt(2 * (radii + 4) / len(radii)), self.shape).astype(
             np.float32, order="C"
         )
-        self._wide, self._lines = wide, (self.shape[1], len(columns))
+        self._wide, self._lines = wide, (height, len(columns))
         self._to_pixels = None if angle == 0 else _sampler(along, across - columns[0], self._lines)
         inner = tuple(slice(rim, rim + n) for rim, n in zip(self._rim, frame[1:], strict=True))
-        self._to_slice = _sampler(along[inner], np.maximum(np.abs(across[inner]) - first, 0), self.shape[1:])
-        in_cosines = fft.dct(self._matrix.astype(float), axis=1, norm="ortho")
+        self._on_slice = np.stack([along[inner], np.maximum(np.abs(across[inner]) - first, 0)])
         # Interpolation can lengthen a vector a little, and the bound on HᵀH has to cover that.
-        self._gram = in_cosines.T @ in_cosines * (1.0 if angle % 90 == 0 else 1.2)
+        self._gram = self._chords.gram() * (1.0 if angle % 90 == 0 else 1.2)
+        self._last_basis: tuple[NDArray, NDArray, Array] | None = None
 
     def forward(self, image: Array) -> Array:
-        lines = _times(image, self._matrix.T)
+        lines = _by_lines(self._chords.forward, image[:, :, : self._lines[0]], self._lines[1])
         if self._to_pixels is not None:
             lines = _resample(self._to_pixels, lines, self._wide)
         return lines if self._psf is None else _convolve(lines, self._psf, "valid")
@@ -106,26 +150,45 @@ class Abel(Operator):
         lines = data if self._psf is None else _convolve(data, self._psf[::-1, ::-1], "full")
         if self._to_pixels is not None:
             lines = _resample(self._to_pixels.T, lines, self._lines)
-        return _times(lines, self._matrix)
+        image = _by_lines(self._chords.adjoint, lines, self.shape[2])
+        added = self.shape[1] - self._lines[0]
+        return np.pad(image, [(0, 0), (0, 0), (0, added), (0, 0)]) if added else image
+
+    def back_project(self, data: Array) -> Array:
+        return self.adjoint(data)
 
     def invert(self, symbol: Symbol) -> _Inverse:
         """Diagonalise a bound on HᵀH + Q that is a sum of a radial and an axial part."""
-        exact = np.broadcast_to(symbol(frequencies(self.shape, periodic=False)), self.shape)[0].astype(float)
+        exact = np.broadcast_to(symbol(frequencies(self.shape, periodic=False)), self.shape)[0].astype(np.float32)
         radial, axial = exact[0] - exact[0, 0], exact[:, 0] - exact[0, 0]
         separable = np.add.outer(axial, radial)
         excess = np.max((exact - exact[0, 0]) / np.maximum(separable, 1e-30), initial=1.0)
-        values, vectors = linalg.eigh(self._gram + np.diag(excess * radial))
-        scales = 1 / (np.add.outer(excess * axial, np.maximum(values, 0)) + exact[0, 0])
-        return _Inverse(*(part.astype(np.float32) for part in (vectors, scales, exact)))
+        values, vectors = self._radial_basis(excess * radial)
+        scales = 1 / (np.add.outer(excess * axial, values) + exact[0, 0])
+        return _Inverse(vectors, scales, exact)
+
+    def _radial_basis(self, diagonal: NDArray) -> tuple[NDArray, Array]:
+        """Return the eigenvalues and eigenvectors of HᵀH plus a diagonal. A solver's twin asks for the same again."""
+        last = self._last_basis
+        if last is None or not np.array_equal(last[0], diagonal):
+            values, vectors = linalg.eigh(self._gram + np.diag(diagonal), driver="evd")
+            self._last_basis = last = diagonal, np.maximum(values, 0).astype(np.float32), vectors.astype(np.float32)
+        return last[1:]
 
     def solve(self, inverse: _Inverse, target: Array, pull: Array, previous: Array) -> None:
         """Step towards the solution under the bound, which is exact for TV with no blur and no tilt."""
+        # The change is solved for, and not u itself, whose rounding would keep the solver from settling.
         target -= self.forward(previous)
         pull += self.adjoint(target)
-        spectrum = fft.dctn(pull, axes=(2, 3), norm="ortho", overwrite_x=True)
-        spectrum -= inverse.symbol * fft.dctn(previous, axes=(2, 3), norm="ortho")
-        spectrum = _times(_times(spectrum, inverse.vectors) * inverse.scales, inverse.vectors.T)
-        np.add(previous, fft.idctn(spectrum, axes=(2, 3), norm="ortho", overwrite_x=True), out=pull)
+        spectrum, width = previous.copy(), self.shape[2]
+        transform(fft.dctn, spectrum, (2, 3))
+        transform(fft.dctn, pull, (2, 3))
+        pull -= np.multiply(spectrum, inverse.symbol, out=spectrum)
+        change = _by_lines(lambda lines: lines @ inverse.vectors, pull, width)
+        change *= inverse.scales
+        change = _by_lines(lambda lines: lines @ inverse.vectors.T, change, width)
+        transform(fft.idctn, change, (2, 3))
+        np.add(previous, change, out=pull)
         target[...] = self.forward(pull)
 
     def embed(self, data: Array) -> Array:
@@ -135,20 +198,16 @@ class Abel(Operator):
         return pull
 
     def crop(self, image: Array) -> Array:
-        return _resample(self._to_slice, image, self.frame[1:])
+        planes = [ndimage.map_coordinates(colour[0], self._on_slice, order=1, mode="nearest") for colour in image]
+        return np.stack(planes)[:, None]
 
 
-def _times(lines: Array, matrix: Array) -> Array:
-    """Multiply each line by a matrix, sharing the lines among the threads."""
-    product = np.empty((*lines.shape[:3], matrix.shape[1]), np.float32)
-    in_parts(lambda a, b: np.matmul(lines[:, :, a:b], matrix, out=product[:, :, a:b]), lines.shape[2], lines.size)
-    return product
-
-
-def _chords(columns: NDArray, radii: NDArray) -> NDArray:
-    """Return the projection, at each column, of a unit density in the shell about each radius."""
-    inside = 2 * np.sqrt(np.maximum((radii + 0.5) ** 2 - columns[:, None] ** 2, 0))
-    return np.diff(inside, axis=1, prepend=0)
+def _by_lines(function: Callable[[Array], Array], array: Array, width: int) -> Array:
+    """Map the lines of an array to lines of another `width`, sharing them among the threads."""
+    lines = array.reshape(-1, array.shape[-1])
+    mapped = np.empty((len(lines), width), np.float32)
+    in_parts(lambda a, b: np.copyto(mapped[a:b], function(lines[a:b])), len(lines), array.size)
+    return mapped.reshape(*array.shape[:-1], width)
 
 
 def _sampler(rows: NDArray, columns: NDArray, shape: tuple[int, ...]) -> sparse.csr_array:

@@ -70,6 +70,20 @@ class Operator(ABC):
     def adjoint(self, data: Array) -> Array:
         """Apply Hᵀ."""
 
+    def observe(self, image: Array) -> Array:
+        """Apply H, and return only the data's pixels."""
+        return self.forward(image)[self.window]
+
+    def back_project(self, data: Array) -> Array:
+        """Apply the adjoint of `observe`."""
+        return self.adjoint(self._on_range(data))
+
+    def _on_range(self, data: Array) -> Array:
+        """Return data with zeros around them, for an operator whose range is its domain."""
+        padded = np.zeros((len(data), *self.shape), np.float32)
+        padded[self.window] = data
+        return padded
+
     @abstractmethod
     def invert(self, symbol: Symbol) -> Any:
         """Prepare (HᵀH + Q)⁻¹ for `solve`, where `symbol` gives Q's eigenvalues at given frequencies."""

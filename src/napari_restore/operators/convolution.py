@@ -9,9 +9,14 @@ from .cosine import CosineConvolution
 from .fourier import FourierConvolution
 from .identity import Identity
 
+# A volume's margin holds all but this share of the PSF's light on each side. Beyond it the domain is mirrored, which
+# suits the smooth haze that comes from there. Simulated widefield stacks lose nothing up to 0.16, and much at 0.3.
+_FAR_LIGHT = 0.12
+_CHEAP_MARGIN = 12  # For both sides together. A narrower one saves little.
+
 
 def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0), boundary: str = "open") -> Operator:
-    """Return the fastest exact operator for a blur.
+    """Return the fastest operator for a blur.
 
     Parameters
     ----------
@@ -39,10 +44,18 @@ def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0)
         # A margin as wide as the frame would multiply the work for light that can hardly be placed.
         # The two sides then share one, which still keeps the frame from wrapping onto itself.
         margins = [min(2 * r + 2 * (r > 0), max(r, 32, n // 2)) for r, n in zip(reach, frame, strict=True)]
+        if even and len(kernel) > 1:
+            margins = [
+                min(2 * r + 2 * (r > 0), max(2 * _core_reach(kernel, at), _CHEAP_MARGIN)) for at, r in enumerate(reach)
+            ]
     independent = [not np.isfinite(size) for size in spacing]
     sides = zip(frame, margins, independent, strict=True)
     shape = tuple(n if apart else good_size(n + margin) for n, margin, apart in sides)
-    if boundary == "open" and even and all(m >= 2 * r for m, r in zip(margins, reach, strict=True)):
+    if (
+        boundary == "open"
+        and even
+        and (len(kernel) > 1 or all(m >= 2 * r for m, r in zip(margins, reach, strict=True)))
+    ):
         return CosineConvolution(kernel, frame, spacing, shape)
     # The prior wraps round too, so even an axis with no blur needs a margin.
     sides = zip(frame, margins, independent, strict=True)
@@ -50,6 +63,12 @@ def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0)
         n if apart or n + margin == 1 else good_size(n + max(margin, 4), periodic=True) for n, margin, apart in sides
     )
     return FourierConvolution(kernel, frame, spacing, shape, mirrored=boundary == "mirror")
+
+
+def _core_reach(kernel: NDArray, axis: int) -> int:
+    """Return the distance along an axis beyond which an even kernel holds no more than `_FAR_LIGHT` on one side."""
+    along = np.abs(np.moveaxis(kernel, axis, 0)).sum(axis=(1, 2))
+    return int(np.count_nonzero(np.cumsum(along)[: len(along) // 2] > _FAR_LIGHT * along.sum()))
 
 
 def _centred(psf: NDArray, frame: Shape, boundary: str) -> NDArray:

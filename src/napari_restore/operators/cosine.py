@@ -35,6 +35,22 @@ class CosineConvolution(Operator):
     def adjoint(self, data: Array) -> Array:
         return self.forward(data)
 
+    def observe(self, image: Array) -> Array:
+        blurred = image.astype(np.float32)
+        transform(fft.dctn, blurred, self._axes)
+        blurred *= self._gains
+        for axis in self._axes:  # Each axis is cut to the data before the next is transformed.
+            transform(fft.idctn, blurred[self.window[:axis]], (axis,))
+        return blurred[self.window]
+
+    def back_project(self, data: Array) -> Array:
+        spread = self._on_range(data)
+        for axis in reversed(self._axes):  # Lines of zeros need no transform.
+            transform(fft.dctn, spread[self.window[:axis]], (axis,))
+        spread *= self._gains
+        transform(fft.idctn, spread, self._axes)
+        return spread
+
     def invert(self, symbol: Symbol) -> Array:
         return 1 / (self._gains**2 + symbol(frequencies(self.shape, periodic=False)))
 

@@ -82,7 +82,7 @@ class Block(ABC):
     def blurred(self, image: Array) -> Array:
         """Return an image of any number of planes under the blur."""
         operator = self._calibration.setup.geometry.operator(image.shape)
-        return operator.forward(operator.embed(image))[operator.window]
+        return operator.observe(operator.embed(image))
 
     @abstractmethod
     def _current(self) -> Array:
@@ -173,7 +173,7 @@ class _LearntBlock(Block):
         fitted, operator = image, self._operator
         if restoring.beyond is not None:
             restoring.beyond[operator.interior] = image
-            fitted = operator.forward(operator.make_feasible(restoring.beyond))[operator.window]
+            fitted = operator.observe(operator.make_feasible(restoring.beyond))
         return Solved(
             image, fitted, restoring.weights, restoring.estimate.variance, tally, restoring.denoised, restoring.offsets
         )
@@ -203,7 +203,7 @@ class _SolverBlock(Block):
     def _reached(self) -> Solved:
         solving, operator, setup = self._solving, self._operator, self._calibration.setup
         image, run = solving.finished(self._calibration.noise), solving.run
-        fitted, spikes = operator.forward(image)[operator.window], 0
+        fitted, spikes = operator.observe(image), 0
         if run.plane.valid is not None:
             dropped = ~setup.on_pixels(run.plane.valid, self._values.shape)
             spikes = int(np.count_nonzero(dropped if self._valid is None else dropped & self._valid))

@@ -5,6 +5,7 @@ The norm runs over the stencils and the colour samples, so that colours share th
 
 from collections.abc import Sequence
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,7 +78,7 @@ class StencilNorm(Term):
         by_axes: dict[tuple[int, ...], Array] = {}  # Summing small arrays first spares whole passes.
         for stencil in self._stencils:
             response = sum(
-                coefficient * np.exp(1j * sum(o * f for o, f in zip(offset, frequencies, strict=True) if o))
+                coefficient * prod(np.exp(1j * o * f) for o, f in zip(offset, frequencies, strict=True) if o)
                 for offset, coefficient in stencil
             )
             power = (np.abs(response) ** 2).astype(np.float32)

@@ -1,5 +1,6 @@
 """Running the shipped networks on stacks of planes, a piece at a time."""
 
+import os
 from collections.abc import Callable, Generator, Sequence
 from functools import cache
 from importlib.resources import files
@@ -143,15 +144,17 @@ def _run(name: str, **inputs: Array) -> list[Array]:
         step, mode = (2, "edge") if key == "context" else (1, "constant")
         margins = [(0, 0), *((0, side // step - length) for side, length in zip(sides, planes.shape[1:], strict=True))]
         padded[key] = (np.pad(planes, margins, mode) if np.any(margins) else planes)[None]  # type: ignore[call-overload]
-    return [output[0] for output in _session(name).run(None, padded)]
+    return [output[0] for output in _session(name, threads(), os.getpid()).run(None, padded)]
 
 
 @cache
-def _session(name: str) -> Any:
+def _session(name: str, count: int, process: int) -> Any:
+    """Return a network that runs on so many threads, which do not survive a fork."""
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
-    # Pieces run side by side on the package's own threads.
-    options.intra_op_num_threads, options.log_severity_level = 1, 3
+    # Several pieces run side by side on one thread each. Only a lone piece has more.
+    options.intra_op_num_threads, options.log_severity_level = count, 3
+    options.add_session_config_entry("session.force_spinning_stop", "1")  # Or they would hold on to the cores.
     weights = files(__package__).joinpath(f"{name}.onnx").read_bytes()
     return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

@@ -13,6 +13,9 @@ from .request import EVERYWHERE, Region, Request
 
 _PLANE_PIXELS, _VOLUME_PIXELS = 150_000, 200_000
 _WHOLE_PLANE_PIXELS = 300_000
+# Up to this size the networks are fitted on a whole volume and reuse that work, since a crop needs wide margins.
+_WHOLE_VOLUME_PIXELS = 1_000_000
+_BAND_PIXELS = 65_000  # A pixel of a projection costs several times one of a plane.
 _LEAST_SIDE = 64
 _SOUGHT_REACH = (20, 20, 20)  # A blur that is not yet known may be wide.
 _MOST_CANDIDATES = 80
@@ -69,10 +72,14 @@ def crop_size(request: Request, abel_angle: float | None) -> tuple[tuple[int, ..
         reach = tuple(map(max, reach, _SOUGHT_REACH))
     if abel_angle is not None:  # A band across the axis, with the same middle as the image.
         along = 2 if is_horizontal(abel_angle) else 1
-        kept = max(_PLANE_PIXELS // frame[3 - along], 64)
+        kept = max(
+            (_PLANE_PIXELS if np.prod(frame) <= _PLANE_PIXELS else _BAND_PIXELS) // frame[3 - along], _LEAST_SIDE
+        )
         return tuple(n if axis != along or n <= kept else kept + (n - kept) % 2 for axis, n in enumerate(frame)), 1
     if frame[0] > 1:
-        if np.prod(frame) <= 1.5 * _VOLUME_PIXELS:
+        if np.prod(frame) <= (
+            _WHOLE_VOLUME_PIXELS if request.learnt and _is_one_volume(request) else 1.5 * _VOLUME_PIXELS
+        ):
             return frame, 1
         depth = min(frame[0], int(np.clip(2 * reach[0], 24, 64)))
         side = max(int((_VOLUME_PIXELS / depth) ** 0.5), min(2 * max(reach[1:]), 128))
@@ -82,6 +89,10 @@ def crop_size(request: Request, abel_angle: float | None) -> tuple[tuple[int, ..
         return frame, max(_PLANE_PIXELS // int(np.prod(frame)), 1)
     size = (1, *(min(n, max(_LEAST_SIDE * (2 if r else 1), 12 * r)) for n, r in zip(frame[1:], reach[1:], strict=True)))
     return size, max(_PLANE_PIXELS // int(np.prod(size)), 1)
+
+
+def _is_one_volume(request: Request) -> bool:
+    return len(request.planes(request.groups()[0])) == 1
 
 
 def _candidates(

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Array, Mask, Steps
 from ...core.fidelity import Fidelity
 from ...core.filters import smooth
+from ...core.parallel import by_strips
 from ...operators import Operator
 from ...priors import TotalVariation
 from ...solver import Solver
@@ -26,6 +27,8 @@ _TV_DETAIL = 2.0
 _MISFIT_WIDTH = 2.5  # A window of about 80 pixels.
 _APERTURE = 4.0  # Wide enough to hold a small object's light, and to average its noise.
 _UNDERSHOOTS = 0.005
+_HARDLY_SEEN = 0.02  # The share of a point's light on the data at which its steps are halved.
+_MOST_FALL = 0.1  # The least factor of one step, which keeps the light positive.
 _MOST_GROWTH = 3  # In one extrapolation. More would let rounding errors in empty areas run away.
 
 
@@ -87,9 +90,9 @@ def candidates(data: BlurredData, operator: Operator) -> Generator[None, None, C
     """Deconvolve in six ways."""
     lucy, images, misfits = _RichardsonLucy(data, operator, operator.embed(data.guide)), [data.guide], []
 
-    def keep(image: Array) -> None:
+    def keep(image: Array, fitted: Array | None = None) -> None:
         images.append(operator.crop(image).copy())
-        misfits.append(_misfit(operator.forward(image)[operator.window], data))
+        misfits.append(_misfit(operator.observe(image) if fitted is None else fitted, data))
 
     for target, counts in ((data.guide, _GUIDED_STEPS), (data.cleaned, _BOLD_STEPS)):
         for count in counts:
@@ -109,7 +112,7 @@ def candidates(data: BlurredData, operator: Operator) -> Generator[None, None, C
         for _ in range(_TV_STEPS):
             solver.advance()
             yield
-        keep(solver.image)
+        keep(solver.image, solver.fitted)
     return Candidates(images, misfits, solver.image)
 
 
@@ -144,34 +147,44 @@ class _RichardsonLucy:
         # Where there is next to no light, the noise and not the light has to set the size of a step.
         self._least = np.float32(1e-3) * np.sqrt(data.variance.min()) + np.float32(1e-12)
         self._ahead = self.light = np.maximum(start - np.float32(data.dark), self._least)
-        self._ratios = np.zeros_like(self.light)
-        self._ratios[operator.window] = 1 if data.valid is None else data.valid
+        self._ratios = np.ones_like(data.guide) if data.valid is None else data.valid.astype(np.float32)
         # Light that the data hardly see stays as it is.
-        self._step = 1 / (np.abs(operator.adjoint(self._ratios)) + np.float32(0.02))
+        self._step = 1 / (np.abs(operator.back_project(self._ratios)) + np.float32(_HARDLY_SEEN))
+        self._weights = [np.sqrt(data.guide_variance), *([] if data.valid is None else [data.valid])]
 
     def unsaturated(self, target: Array, fitted: Array | None = None) -> Array:
         """Return data whose saturated pixels hold the fit wherever that is above them."""
         if self._data.saturated is None:
             return target
         if fitted is None:
-            fitted = self._operator.forward(self.light)[self._operator.window]
+            fitted = self._operator.observe(self.light)
         return np.where(self._data.saturated, np.maximum(target, fitted + np.float32(self._data.dark)), target)
 
     def advance(self, target: Array, count: int) -> Steps:
         """Take some steps towards data."""
-        data, operator = self._data, self._operator
+        operator = self._operator
         for _ in range(count):
-            fitted = np.maximum(operator.forward(self._ahead)[operator.window], self._least)
-            excess = self.unsaturated(target, fitted) - fitted
-            excess -= np.float32(data.dark)
-            # Read noise counts as so much more light, or it would rule the ratios of the darkest pixels.
-            excess /= np.maximum(fitted, np.sqrt(data.guide_variance), out=fitted)
-            self._ratios[operator.window] = excess if data.valid is None else excess * data.valid
-            light = operator.adjoint(self._ratios)
-            light = np.maximum(light * self._step + 1, 0.1)
-            light *= self._ahead
-            light = operator.make_feasible(np.maximum(light, self._least, out=light))
-            growth = np.clip(light / self.light, 1 / _MOST_GROWTH, _MOST_GROWTH)
-            growth **= np.float32(self._steps / (self._steps + 3))
-            self._ahead, self.light, self._steps = np.multiply(growth, light, out=growth), light, self._steps + 1
+            fitted = np.maximum(operator.observe(self._ahead), self._least)
+            by_strips(self._compare, self._ratios, fitted, self.unsaturated(target, fitted), *self._weights)
+            light = operator.back_project(self._ratios)
+            by_strips(self._update, light, self._step, self._ahead)
+            light = operator.make_feasible(light)
+            self._ahead = np.empty_like(light)
+            by_strips(self._extrapolate, self._ahead, light, self.light)
+            self.light, self._steps = light, self._steps + 1
             yield
+
+    def _compare(self, ratios: Array, fitted: Array, target: Array, error: Array, valid: Mask | None = None) -> None:
+        excess = target - fitted
+        excess -= np.float32(self._data.dark)
+        # Read noise counts as so much more light, or it would rule the ratios of the darkest pixels.
+        excess /= np.maximum(fitted, error)
+        ratios[...] = excess if valid is None else excess * valid
+
+    def _update(self, light: Array, step: Array, ahead: Array) -> None:
+        np.maximum(np.maximum(light * step + 1, _MOST_FALL) * ahead, self._least, out=light)
+
+    def _extrapolate(self, ahead: Array, light: Array, before: Array) -> None:
+        growth = np.clip(light / before, 1 / _MOST_GROWTH, _MOST_GROWTH)
+        growth **= np.float32(self._steps / (self._steps + 3))
+        np.multiply(growth, light, out=ahead)

@@ -136,7 +136,8 @@ class NetworkSolve:
             self._local = profile.locally(observed, prediction)
         (prediction, place, hidden), self._local = self._local, None
         runs = [(_RUN, 0), (_RUN, _RUN // 2)] if self._operator.volume else [(1, 0)]
-        bases = [Basis(observed.shape, *run) for run in runs]
+        # A blur along Z hides the runs' ends, so that one set will do.
+        bases = [Basis(observed.shape, *run) for run in runs[: 1 if self._operator.blurs_depth else None]]
         for _ in range(_MOST_ROUNDS):
             self.weights = pixel_weights(
                 observed, self._valid, prediction, noise, place * profile.variance_at(self.estimate.image)

@@ -12,7 +12,7 @@ from ..fit.em import Limits, choose, fit
 from ..fit.noise import core_law
 from ..fit.profile import NoiseProfile
 from ..fit.variance import KnownNoise
-from .held_out import HeldOut
+from .held_out import NOISE_FREE_LEVERAGE, HeldOut
 from .probe import Probe
 from .reweighting import Stage, WeightedSolver, first_detail
 from .start import first_mixture
@@ -21,6 +21,7 @@ from .strength import held_out_risk, least_strength, pilot_strength, search, ste
 _MOST_ROUNDS = 50
 _MOST_LEVERAGE = 0.9
 _FEW_PIXELS = 10_000
+_STILL = 2  # In tolerances: the change of an image that only follows its shifting weights.
 _NEARLY = 1.1
 # Noise that correlates more than this is mostly taken up by a fit, whose residual then understates it.
 _MARKED_CORRELATION = 0.12
@@ -197,6 +198,8 @@ class Search:
                     stage = replace(stage, strength=pilot_strength(stage.mixture, run.plane, stage.detail))
             run.reweigh(stage, evidence)
             steady = abs(np.log(stage.mixture.core.variance / before.mixture.core.variance)) < 0.03
+            # In data with next to no noise the law narrows on and on, long after the image has stopped changing.
+            steady |= before.leverage > NOISE_FREE_LEVERAGE and run.solver.change < _STILL * run.tolerance()
             if steady and (calm or rounds > 12) and (not choosing or rounds >= max(reselect, default=0)):
                 return
 

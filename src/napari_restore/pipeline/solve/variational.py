@@ -121,7 +121,7 @@ class VariationalSolve:
     def _with_mean_kept(self, image: Array, noise: NoiseFit) -> Array:
         """Give back the light that is lost where noise is skewed, or where bright pixels are smoothed more."""
         run, operator, curve = self.run, self.run.plane.operator, self.run.stage.mixture.curve
-        fitted = operator.forward(image)[operator.window]
+        fitted = operator.observe(image)
         good = run.weights[[not part.outlier for part in noise][: len(run.weights)]].sum(axis=0)
         good = good if run.plane.valid is None else good * run.plane.valid
         origin, slack = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5 / 10)
