@@ -18,7 +18,7 @@ from napari_restore.models import MODELS
 from napari_restore.pipeline.predict.inputs import BASE, optics_summary, sharpening_inputs
 from napari_restore.pipeline.prepare.request import Request
 from napari_restore.pipeline.prepare.units import Units
-from napari_restore.pipeline.solve import learnt
+from napari_restore.pipeline.solve import by_network
 from napari_restore.pipeline.solve.candidates import candidates
 from napari_restore.pipeline.steps import Calibrator
 
@@ -136,7 +136,7 @@ def _before_sharpening(frame: NDArray, known: NDArray | None, kernel: NDArray) -
     request = Request(frame, settings, None if known is None else ~known)
     calibrator = Calibrator(request, request.groups()[0])
     try:
-        with mock.patch.object(learnt, "sharpened", stop):
+        with mock.patch.object(by_network, "sharpened", stop):
             finish(calibrator.steps())
     except _Reached as reached:
         return reached.args, calibrator.calibration().setup.units

@@ -55,6 +55,14 @@ class Model:
     learnt: bool = False
     yields_to_solver: bool = True
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.prior, Prior):
+            raise TypeError(f"A model's prior is a Prior, not {self.prior!r}. Give one such as PRIORS['tv'].")
+        if not self.noise or not all(isinstance(family, tuple | list) and family for family in self.noise):
+            raise TypeError("A model's noise holds mixtures, each a tuple of laws: noise=((Gaussian(), Uniform()),).")
+        if not self.learnt and any(all(type(law).cost is Law.cost for law in family) for family in self.noise):
+            raise TypeError("No law of the mixture has a `cost`, so the data would be ignored. Give its first law one.")
+
     @property
     def one_gaussian(self) -> bool:
         """Whether one Gaussian law of one variance has to cover all of the noise."""

@@ -16,6 +16,7 @@ from ..files.listing import ROLES
 from ..files.recipe import recipe_text, with_its_psf
 from ..files.staging import Staging
 from ..files.writing import SINKS, Outputs, active_client, write_result
+from ..pipeline.assemble import gives_pattern
 from ..pipeline.check.uncertainty import require_uncertainty
 from ..pipeline.lazy import lazy_steps
 from ..pipeline.prepare.request import Request, seeks_psf
@@ -36,11 +37,6 @@ class Saved(NamedTuple):
     paths: dict[str, Path]
     result: Result | None
     notes: tuple[str, ...]
-
-
-def gives_pattern(settings: Settings) -> bool:
-    """Tell whether a result under some settings has a `pattern`."""
-    return bool(settings.stripes or settings.along_time)
 
 
 def output_paths(folder: Path, stem: str, outputs: Outputs, settings: Settings) -> dict[str, Path]:

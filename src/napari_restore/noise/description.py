@@ -127,15 +127,19 @@ class NoiseFit(Sequence[Component]):
             additive = "" if self.gain else f", additive noise {figure(self.read_noise)}"
             yield f"multiplicative noise of {figure(100 * self.speckle)} %{additive}"
         for part in self.components[1:] if self.gain or self.speckle else self.components:
+            if part.kind in ("shot", "gamma"):  # The phrases above cover them.
+                continue
             share = f"{figure(100 * part.share)} % "
             if part.kind in ("gaussian", "laplace"):
                 law = "Gaussian noise, σ" if part.kind == "gaussian" else "Laplace noise, scale"
                 yield f"{share if part.share < _WHOLE_SHARE else ''}{law} {figure(part.scale)}"
-            elif part.outlier and part.share >= _LEAST_PERCENTAGE:
+            elif not part.outlier:
+                yield f"{share if part.share < _WHOLE_SHARE else ''}{part.name}, σ {figure(part.scale)}"
+            elif part.share >= _LEAST_PERCENTAGE:
                 yield share + part.name
-            elif part.outlier and self.pixels and round(part.share * self.pixels):
+            elif self.pixels and round(part.share * self.pixels):
                 yield counted(round(part.share * self.pixels), part.name)
-            elif part.outlier and not self.pixels and round(part.share * 1e6):
+            elif not self.pixels and round(part.share * 1e6):
                 yield f"{counted(round(part.share * 1e6), part.name)} in a million"
         if any(round(each, 2) for each in self.correlation):
             yield f"neighbours correlate at {max(self.correlation, key=abs):.2f}"

@@ -30,7 +30,8 @@ class Evidence:
         The pixel, and its value according to the others. The solver's own residual would not do: a fit
         follows the pixels that it trusts, so their noise looks ever smaller and the variance collapses.
     roughness : array
-        The squared slope around the pixel. The prediction's error is larger where it is large.
+        The squared slope around the pixel. The prediction's error is larger where it is large. Where a network
+        made the prediction, this and `texture` are the variance of that error itself.
     texture : array
         The same over a wider area. Specks are more often real where it is large.
     count : array

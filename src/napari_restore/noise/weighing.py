@@ -43,8 +43,9 @@ def weigh(mixture: Mixture, evidence: Evidence, sharp: bool, shape: tuple[int, .
                 linear[at] += data_weight * np.float32(cost.linear)
         if shifted:
             centre[at] -= shift / np.maximum(quadratic[at], np.float32(1e-30))
-        if sharp and not mixture.curve.constant:
+        if (sharp and not mixture.curve.constant) or mixture.curve.multiplicative:
             # Smoothing in proportion to the variance wipes out bright detail; to the deviation, it does not.
+            # Under a blur that matters only for multiplicative noise, whose variance spans the widest range.
             quadratic[at] *= np.sqrt(mixture.curve(part.predicted) / np.float32(mixture.core.variance))
 
     parallel_map(weigh_chunk, range(0, size, E_STEP_CHUNK), size)

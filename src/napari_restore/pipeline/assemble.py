@@ -1,6 +1,6 @@
 """Putting blocks' outcomes and groups' calibrations together into a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from ..core.axes import Index, Layout
 from ..priors import PRIORS
-from ..result import Fit
+from ..result import Fit, Record, Result
+from ..settings import Settings
 from .block import Outcome
 from .calibration import Calibration
 from .check.notes import count_notes
 from .check.uncertainty import overall
 from .prepare.request import Region, Request
-from .solve.learnt import LearntPlan
+from .solve.by_network import NetworkPlan
+from .solve.solution import Tally
 
 
 class Arrays(NamedTuple):
@@ -24,8 +26,46 @@ class Arrays(NamedTuple):
     image: NDArray
     residual: NDArray
     weights: NDArray
-    uncertainty: NDArray | None
+    uncertainty: Any
     pattern: NDArray | None
+
+
+def assemble(
+    request: Request,
+    calibrations: Sequence[Calibration],
+    arrays: Arrays,
+    *,
+    groups: Sequence[Index],
+    fits: Iterable[Fit],
+    tally: Tally,
+    notes: Iterable[str],
+    observed: Any,
+    seconds: float,
+) -> Result:
+    """Return the result for some groups, each with its calibration. The `tally` is that of all their blocks."""
+    return Result(
+        image=arrays.image,
+        residual=arrays.residual,
+        weights=arrays.weights,
+        weight_names=weight_names(calibrations),
+        fits=tuple(fits),
+        iterations=tally.iterations,
+        converged=tally.converged,
+        history=tally.history,
+        settings=request.settings,
+        axes=request.layout.axes,
+        notes=tuple(notes),
+        observed=observed,
+        seconds=seconds,
+        _uncertainty=arrays.uncertainty,
+        pattern=arrays.pattern,
+        psf=_used_psf(request, groups, calibrations),
+    )
+
+
+def tally_of_samples(calibrations: Sequence[Calibration], history: tuple[Record, ...]) -> Tally:
+    """Return how the samples' solves went, for a result whose own blocks have not all been solved."""
+    return Tally(max(each.iterations for each in calibrations), all(each.converged for each in calibrations), history)
 
 
 def weight_names(calibrations: Sequence[Calibration]) -> tuple[str, ...]:
@@ -37,13 +77,12 @@ def weight_names(calibrations: Sequence[Calibration]) -> tuple[str, ...]:
 
 def knows_uncertainty(calibrations: Sequence[Calibration]) -> bool:
     """Tell whether every block gives its uncertainty along with its image."""
-    return all(isinstance(calibration.plan, LearntPlan) for calibration in calibrations)
+    return all(isinstance(calibration.plan, NetworkPlan) for calibration in calibrations)
 
 
-def knows_pattern(calibrations: Sequence[Calibration]) -> bool:
-    """Tell whether the blocks give a pattern of stripes or fixed offsets."""
-    first = calibrations[0]
-    return bool(first.setup.stripe_directions) or (isinstance(first.plan, LearntPlan) and first.plan.along_time)
+def gives_pattern(settings: Settings) -> bool:
+    """Tell whether a result under some settings has a `pattern` of stripes or fixed offsets."""
+    return bool(settings.stripes or settings.along_time)
 
 
 def weight_rows(calibration: Calibration, names: tuple[str, ...]) -> list[int]:
@@ -51,9 +90,9 @@ def weight_rows(calibration: Calibration, names: tuple[str, ...]) -> list[int]:
     return [0, *(names.index(part.name, 1) for part in calibration.noise[1:])]
 
 
-def used_psf(request: Request, calibrations: Sequence[Calibration]) -> Any:
+def _used_psf(request: Request, groups: Sequence[Index], calibrations: Sequence[Calibration]) -> Any:
     """Return `Result.psf`. Among blurred channels, a sharp one has a PSF of one pixel."""
-    pairs = zip(request.groups(), calibrations, strict=False)
+    pairs = zip(groups, calibrations, strict=False)
     by_channel = {request.channel(group): each.setup.geometry.psf for group, each in reversed(list(pairs))}
     psfs = [None if psf is None else np.array(psf) for _, psf in sorted(by_channel.items())]
     if all(np.array_equal(psf, psfs[0]) for psf in psfs):  # type: ignore[arg-type]
@@ -72,13 +111,13 @@ def fit_of(
         shares = (float(arrays.weights[row][group].mean(dtype=float)) for row in weight_rows(calibration, names))
         noise = replace(noise, components=tuple(replace(part, share=next(shares)) for part in noise))
     units, geometry = calibration.setup.units, calibration.setup.geometry
-    prior, blur = _prior_name(calibration), request.blurs.get(request.channel(group))
+    prior, blur = _prior_name(calibration), request.psf_descriptions.get(request.channel(group))
     return Fit(group, noise, calibration.strength, units.scale, prior, geometry.abel_axis, geometry.abel_angle, blur)
 
 
 def _prior_name(calibration: Calibration) -> str:
     plan = calibration.plan
-    if isinstance(plan, LearntPlan):
+    if isinstance(plan, NetworkPlan):
         return "network"
     names = {type(prior): name for name, prior in PRIORS.items()}
     return "patches" if plan.refinement else names.get(type(plan.prior), type(plan.prior).__name__)
@@ -108,11 +147,11 @@ def paste_outcome(
         paste(layout, arrays.weights[row], plane, region, weight[part])
 
 
-def untouched(observed: Any, calibrations: Sequence[Calibration]) -> Arrays:
+def untouched(observed: Any, calibrations: Sequence[Calibration], settings: Settings) -> Arrays:
     """Return arrays that leave the data as they are, as alpha stays."""
     weights = np.zeros((len(weight_names(calibrations)), *observed.shape), np.float32)
     weights[0] = 1
-    wanted = knows_uncertainty(calibrations), knows_pattern(calibrations)
+    wanted = knows_uncertainty(calibrations), gives_pattern(settings)
     uncertainty, pattern = (np.zeros(observed.shape, np.float32) if each else None for each in wanted)
     image = np.array(observed, np.float32, order="C")
     return Arrays(image, np.zeros(observed.shape, np.float32), weights, uncertainty, pattern)

@@ -15,10 +15,10 @@ from .prepare.blanks import find_blanks, without
 from .prepare.request import Pixels
 from .prepare.setup import Working
 from .series.fusion import Neighbour
-from .solve.learnt import LearntPlan, NetworkSolve
+from .solve.by_network import NetworkPlan, NetworkSolve
+from .solve.by_solver import SolverPlan, VariationalSolve, screened_problem
 from .solve.reweighting import WeightedSolver
 from .solve.solution import Solved, Tally
-from .solve.variational import SolverPlan, VariationalSolve, screened_plane
 
 # What the calibration has done already, where its sample was this block.
 HeadStart = LocalNoise | WeightedSolver | None
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
 def start_block(pixels: Pixels, calibration: Calibration, settings: Settings, head_start: HeadStart = None) -> "Block":
     """Return the block for some pixels."""
-    kind = _LearntBlock if isinstance(calibration.plan, LearntPlan) else _SolverBlock
+    kind = _NetworkBlock if isinstance(calibration.plan, NetworkPlan) else _SolverBlock
     return kind(pixels, calibration, settings, head_start)
 
 
@@ -141,10 +141,10 @@ class Block(ABC):
         return Outcome(self._to_user(solved.image), residual, weights, uncertainty, pattern, self._blank, solved.tally)
 
 
-class _LearntBlock(Block):
+class _NetworkBlock(Block):
     def _begin(self, head_start: HeadStart) -> None:
         calibration, plan = self._calibration, self._calibration.plan
-        assert isinstance(plan, LearntPlan) and not isinstance(head_start, WeightedSolver)
+        assert isinstance(plan, NetworkPlan) and not isinstance(head_start, WeightedSolver)
         observed, valid = self._working()
         self._operator = operator = calibration.setup.geometry.operator(observed.shape)
         self._restoring, self._done = NetworkSolve(observed, valid, operator, plan, head_start), False
@@ -185,7 +185,7 @@ class _SolverBlock(Block):
         assert isinstance(plan, SolverPlan) and not isinstance(run, LocalNoise)
         observed, valid = self._working()
         if run is None:
-            plane = screened_plane(observed, valid, calibration.setup.geometry.operator(observed.shape), plan.screen)
+            plane = screened_problem(observed, valid, calibration.setup.geometry.operator(observed.shape), plan.screen)
             run = WeightedSolver(plane, plan.prior, calibration.floor, self._settings.max_iterations)
         self._solving = VariationalSolve(run, plan, self._settings.tolerance, resumed=head_start is not None)
         self._operator = run.plane.operator

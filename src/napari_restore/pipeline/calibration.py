@@ -8,14 +8,14 @@ from ..noise import NoiseFit
 from .check.notes import shapes_notes
 from .fit.description import Sampled, describe
 from .fit.measurement import Measurement
-from .fit.noise import fit_noise, on_guard, pixel_weights
+from .fit.noise import fit_noise, pixel_weights, with_hot_pixel_law
 from .prepare.group import Prepared
 from .prepare.request import Request
 from .prepare.setup import Setup
+from .solve.by_network import NetworkPlan
+from .solve.by_solver import SolverPlan
 from .solve.candidates import TV_STRENGTHS, darkest
-from .solve.learnt import LearntPlan
 from .solve.planning import Planner
-from .solve.variational import SolverPlan
 
 # The λ at which total variation smooths about as much as the network, times the noise's deviation.
 _USUAL_STRENGTH = 0.6
@@ -28,7 +28,7 @@ class Calibration:
     Attributes
     ----------
     setup : Setup
-    plan : LearntPlan or SolverPlan
+    plan : NetworkPlan or SolverPlan
         How each block is solved.
     strength : float
         The papers' λ.
@@ -46,7 +46,7 @@ class Calibration:
     """
 
     setup: Setup
-    plan: LearntPlan | SolverPlan
+    plan: NetworkPlan | SolverPlan
     strength: float
     floor: float | None
     noise: NoiseFit
@@ -67,7 +67,7 @@ def network_calibration(request: Request, prepared: Prepared, measured: Measurem
     if noise.crowded and request.model.yields_to_solver:
         return None
     if not prepared.sample.whole:
-        noise = replace(noise, mixture=on_guard(noise.mixture))
+        noise = replace(noise, mixture=with_hot_pixel_law(noise.mixture))
     weights = dict(zip(noise.mixture.laws, pixel_weights(*data, prediction, noise, measured.variance), strict=True))
     notes = []
     if outliers := [weight for law, weight in weights.items() if law.outlier]:
@@ -76,7 +76,7 @@ def network_calibration(request: Request, prepared: Prepared, measured: Measurem
     usual = (_USUAL_STRENGTH if setup.geometry.direct else TV_STRENGTHS[0]) / profile.variance**0.5
     strength = usual if isinstance(settings.strength, str) else settings.strength
     dark = darkest(found.image, found.variance, data.valid)
-    plan = LearntPlan(noise, settings.quality, strength, usual, dark, settings.along_time)
+    plan = NetworkPlan(noise, settings.quality, strength, usual, dark, settings.along_time)
     setup = replace(setup, geometry=setup.geometry.narrowed(measured.psf_scale))
     return Calibration(setup, plan, strength, measured.floor, described, 1, True, tuple(notes))
 

@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..core.arrays import Steps, in_memory
@@ -11,7 +12,7 @@ from ..core.axes import Index, Layout
 from ..core.parallel import single_threaded_blas
 from ..result import Progress, Result
 from ..settings import Settings
-from .assemble import fit_of, notes_of, paste_outcome, untouched, weight_names, weight_rows
+from .assemble import assemble, fit_of, notes_of, paste_outcome, tally_of_samples, untouched, weight_names, weight_rows
 from .block import Outcome, start_block
 from .calibration import Calibration
 from .prepare.request import EVERYWHERE, Request
@@ -53,36 +54,29 @@ class Excerpts:
             yield from self._shared(self._fitting.setdefault(number, self._fit(number)), "Fitting the whole image")
         fitted = {number: self._calibrations[number] for number in numbers}
         calibrations, groups = [*fitted.values()], [self._groups[number] for number in fitted]
-        arrays, names = untouched(observed, calibrations), weight_names(calibrations)
+        arrays, names = untouched(observed, calibrations, request.settings), weight_names(calibrations)
         by_letter = {letter: (part.start, part.stop) for letter, part in zip(axes, region, strict=True)}
         part = self._surroundings(tuple(by_letter.get(letter, (0, 1)) for letter in "ZYX"))
         for place, plane, number in zip(places, planes, numbers, strict=True):
             outcome = self._wholes.get(number)
             if outcome is None:
                 block = start_block(request.pixels(plane, part.outer), fitted[number], request.settings)
-                yield from self._stepping(block.steps(), "Restoring")
+                yield from _reporting(partial(next, block.steps(), True), "Restoring")
             kept = part.kept if outcome is None else part.inner
             rows, outcome = weight_rows(fitted[number], names), outcome or block.outcome()
             paste_outcome(layout, arrays, place, EVERYWHERE, outcome, kept, rows)
             history = outcome.tally.history
         fits = (fit_of(request, *pair) for pair in zip(groups, calibrations, strict=True))
-        return Result(
-            *arrays[:3],
-            names,
-            tuple(
-                replace(fit, index=index) for fit, index in zip(fits, layout.indices(request.fitted_apart), strict=True)
-            ),
-            max(each.iterations for each in calibrations),
-            all(each.converged for each in calibrations),
-            history,
-            request.settings,
-            axes,
-            tuple(notes_of(request, calibrations)),
-            observed,
-            time.perf_counter() - started,
-            arrays.uncertainty,
-            arrays.pattern,
-            calibrations[0].setup.geometry.psf,
+        return assemble(
+            request,
+            calibrations,
+            arrays,
+            groups=groups,
+            fits=(replace(fit, index=at) for fit, at in zip(fits, layout.indices(request.fitted_apart), strict=True)),
+            tally=tally_of_samples(calibrations, history),
+            notes=notes_of(request, calibrations),
+            observed=observed,
+            seconds=time.perf_counter() - started,
         )
 
     def _group_of(self, plane: Index) -> int:
@@ -99,26 +93,20 @@ class Excerpts:
             self._wholes[number] = block.outcome()
         self._calibrations[number] = calibrator.calibration()
 
-    def _shared(self, steps: Iterator[None], message: str) -> Generator[Progress, None, None]:
+    def _shared(self, steps: Iterator[None], message: str) -> Iterator[Progress]:
         """Go on with steps that an earlier job, in another thread, may have begun."""
-        while True:
-            with self._lock, single_threaded_blas():
+
+        def ended() -> bool:
+            with self._lock:
                 if self._failure is not None:
                     raise self._failure
                 try:
-                    if next(steps, True):
-                        return
+                    return bool(next(steps, True))
                 except Exception as error:
                     self._failure = error
                     raise
-            yield Progress(message, 0.0)
 
-    def _stepping(self, steps: Steps, message: str) -> Generator[Progress, None, None]:
-        while True:
-            with single_threaded_blas():
-                if next(steps, True):
-                    return
-            yield Progress(message, 0.0)
+        return _reporting(ended, message)
 
     def _surroundings(self, spans: tuple[tuple[int, int], ...]) -> Tile:
         """Return the tile that keeps some spans along Z, Y and X."""
@@ -133,3 +121,12 @@ class Excerpts:
         z, y, x = (slice(*span) for span in spans)
         a, b, c = (slice(own.start - at.start, own.stop - at.start) for own, at in zip((z, y, x), outer, strict=True))
         return Tile(outer, (z, y, x), (a, b, c))
+
+
+def _reporting(ended: Callable[[], object], message: str) -> Iterator[Progress]:
+    """Take steps until one says that it was the last."""
+    while True:
+        with single_threaded_blas():
+            if ended():
+                return
+        yield Progress(message, 0.0)

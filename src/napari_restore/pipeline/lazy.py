@@ -22,13 +22,15 @@ from ..core.parallel import cores, single_threaded_blas, thread_limit
 from ..result import Progress, Record, Result
 from ..settings import Settings
 from .assemble import (
+    Arrays,
+    assemble,
     fit_of,
-    knows_pattern,
+    gives_pattern,
     knows_uncertainty,
     notes_of,
     paste_outcome,
+    tally_of_samples,
     untouched,
-    used_psf,
     weight_names,
     weight_rows,
 )
@@ -73,25 +75,19 @@ def lazy_steps(
     del calibrator
     solver = _TileSolver(request, calibrations, min(limit / 8, _MOST_CACHED_BYTES), stop)
     packed = _graph(request, solver, edges)
-    return Result(
-        packed[0],
-        packed[1],
-        packed[2 : 2 + len(solver.names)],
-        weight_names(calibrations),
-        tuple(map(partial(fit_of, request), groups, calibrations)),
-        max(calibration.iterations for calibration in calibrations),
-        all(calibration.converged for calibration in calibrations),
-        history,
-        settings,
-        request.layout.axes,
-        tuple(notes_of(request, calibrations)),
-        request.image
-        if isinstance(request.image, da.Array)
-        else da.from_array(request.image, packed.chunks[1:], name=False),
-        time.perf_counter() - started,
-        packed[2 + len(solver.names)] if knows_uncertainty(calibrations) else deferred_uncertainty(request),
-        packed[-1] if knows_pattern(calibrations) else None,
-        used_psf(request, calibrations),
+    end = 2 + len(solver.names)
+    uncertainty = packed[end] if knows_uncertainty(calibrations) else deferred_uncertainty(request)
+    observed = request.image
+    return assemble(
+        request,
+        calibrations,
+        Arrays(packed[0], packed[1], packed[2:end], uncertainty, packed[-1] if gives_pattern(settings) else None),
+        groups=groups,
+        fits=map(partial(fit_of, request), groups, calibrations),
+        tally=tally_of_samples(calibrations, history),
+        notes=notes_of(request, calibrations),
+        observed=observed if isinstance(observed, da.Array) else da.from_array(observed, packed.chunks[1:], name=False),
+        seconds=time.perf_counter() - started,
     )
 
 
@@ -161,7 +157,7 @@ class _TileSolver:
                 if self._stop.is_set():
                     raise CancelledError
             outcome = block.outcome()
-        image, residual, weights, *others = arrays = untouched(values[frame], self.calibrations)
+        image, residual, weights, *others = arrays = untouched(values[frame], self.calibrations, self.request.settings)
         rows, alone = weight_rows(calibration, self.names), next(layout.indices("CT"))
         paste_outcome(layout, arrays, alone, EVERYWHERE, outcome, EVERYWHERE, rows)
         inner = tuple(slice(None) if letter == "T" else part for letter, part in zip(layout.axes, kept, strict=True))
@@ -194,7 +190,7 @@ def _graph(request: Request, solver: _TileSolver, edges: list[list[int]]) -> da.
         tasks[(name, 0, *place)] = (solve, _reader(request.image, window), _reader(request.mask, window))
     sources = [each for each in (request.image, request.mask) if isinstance(each, da.Array)]
     chunks = (
-        (2 + len(solver.names) + knows_uncertainty(solver.calibrations) + knows_pattern(solver.calibrations),),
+        (2 + len(solver.names) + knows_uncertainty(solver.calibrations) + gives_pattern(request.settings),),
         *(tuple(map(int, np.diff(each))) for each in cuts),
     )
     return da.Array(HighLevelGraph.from_collections(name, tasks, sources), name, chunks, np.float32)

@@ -19,12 +19,12 @@ from ..result import Progress, Record, Result
 from ..settings import Settings
 from .assemble import (
     Arrays,
+    assemble,
     fit_of,
     notes_of,
     paste,
     paste_outcome,
     untouched,
-    used_psf,
     weight_names,
     weight_rows,
 )
@@ -203,7 +203,7 @@ class Restoration:
 
     def _output(self) -> Arrays:
         with self._lock:
-            self._arrays = self._arrays or untouched(self._request.image, self._calibrations)
+            self._arrays = self._arrays or untouched(self._request.image, self._calibrations, self._request.settings)
         return self._arrays
 
     @property
@@ -247,35 +247,30 @@ class Restoration:
             self._finish(self._active.pop())
         records = self._finished
         calibrations, names = self._calibrations, weight_names(self._calibrations)
-        image, residual, weights, uncertainty, pattern = arrays = self._output()
+        arrays = self._output()
         missing = int(np.count_nonzero(~np.isfinite(request.image))) if request.image.dtype.kind == "f" else 0
         notes = notes_of(request, calibrations, missing, sum(record.spikes for record in records), self._blanks)
         converged = not stopped and all(record.converged for record in records)
         if stopped:
-            np.nan_to_num(image, copy=False, posinf=0, neginf=0)
+            np.nan_to_num(arrays.image, copy=False, posinf=0, neginf=0)
             notes.insert(0, "It was stopped early. Planes that were not reached hold the input.")
         elif not converged:
             notes.insert(0, "The solver did not converge. Raise max_iterations, or loosen the tolerance.")
-        return Result(
-            image,
-            residual,
-            weights,
-            names,
-            tuple(
-                fit_of(request, *pair, None if stopped else arrays, names)
-                for pair in zip(self._groups, calibrations, strict=False)
-            ),
-            max((record.iterations for record in records), default=0),
-            converged,
-            self._history,
-            request.settings,
-            request.layout.axes,
-            tuple(notes),
-            request.image,
-            self._seconds,
-            None if stopped else deferred_uncertainty(request) if uncertainty is None else uncertainty,
-            pattern,
-            used_psf(request, calibrations),
+        pairs = zip(self._groups, calibrations, strict=False)
+        fits = [fit_of(request, *pair, None if stopped else arrays, names) for pair in pairs]
+        if stopped or arrays.uncertainty is None:
+            arrays = arrays._replace(uncertainty=None if stopped else deferred_uncertainty(request))
+        tally = Tally(max((record.iterations for record in records), default=0), converged, self._history)
+        return assemble(
+            request,
+            calibrations,
+            arrays,
+            groups=self._groups,
+            fits=fits,
+            tally=tally,
+            notes=notes,
+            observed=request.image,
+            seconds=self._seconds,
         )
 
     def _settle_early(self) -> None:

@@ -60,7 +60,9 @@ class Calibrator:
 
         # 5. Check: the result against the first estimate.
         trial, geometry = self._trial, prepared.setup.geometry
-        self._verdict = judge(trial.solved(), trial.blurred, measured.guide, geometry, guessed=bool(request.blurs))
+        self._verdict = judge(
+            trial.solved(), trial.blurred, measured.guide, geometry, guessed=bool(request.psf_descriptions)
+        )
         trial.hold_back = self._verdict.hold_back
 
     def steps(self) -> Steps:
@@ -114,7 +116,7 @@ class Calibrator:
             return self._measured.local
         run = self._planner.run
         # With no blur, the search's weak strengths let outliers in for good, and starting afresh costs little.
-        spoilt = run.plane.sharp and len(run.stage.mixture.laws) > 1 and not stopping
+        spoilt = run.plane.unblurred and len(run.stage.mixture.laws) > 1 and not stopping
         return None if spoilt or not self._prepared.sample.whole else run
 
     def history(self) -> tuple[Record, ...]:

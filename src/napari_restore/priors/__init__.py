@@ -3,6 +3,7 @@
 from .base import Prior
 from .hessian import TotalVariationHessian
 from .patches import Patches
+from .stencil import StencilNorm, directions
 from .total_variation import LogGrowth, TotalVariation
 
 PRIORS: dict[str, Prior] = {
@@ -12,4 +13,13 @@ PRIORS: dict[str, Prior] = {
     "patches": Patches(),
 }
 
-__all__ = ["PRIORS", "LogGrowth", "Patches", "Prior", "TotalVariation", "TotalVariationHessian"]
+__all__ = [
+    "PRIORS",
+    "LogGrowth",
+    "Patches",
+    "Prior",
+    "StencilNorm",
+    "TotalVariation",
+    "TotalVariationHessian",
+    "directions",
+]

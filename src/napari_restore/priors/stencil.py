@@ -20,9 +20,24 @@ Stencil = Sequence[tuple[NDArray, float]]
 
 
 def directions(operator: Operator) -> list[tuple[NDArray, float]]:
-    """Return the unit offset and the reciprocal pixel size of each axis along which pixels are coupled."""
+    """Return the axes along which a prior couples pixels.
+
+    Parameters
+    ----------
+    operator : Operator
+
+    Returns
+    -------
+    list of tuple
+        For each axis, the offset of one step along Z, Y and X, and the reciprocal of the pixel's size.
+    """
     axes = zip(np.eye(3, dtype=int), operator.shape, operator.spacing, strict=True)
     return [(unit, 1 / size) for unit, length, size in axes if length > 1 and np.isfinite(size)]
+
+
+def _taps(stencil: Stencil) -> frozenset:
+    """Return a stencil in a form that compares equal whatever its order and sign."""
+    return frozenset(frozenset((*offset, round(sign * value, 6)) for offset, value in stencil) for sign in (1, -1))
 
 
 class StencilNorm(Term):
@@ -31,7 +46,8 @@ class StencilNorm(Term):
     Parameters
     ----------
     stencils : sequence
-        The rows of K. Offsets are −1, 0 or 1.
+        The rows of K, each of up to four taps. A tap is an offset of −1, 0 or 1 along each of Z, Y and X, and a
+        coefficient. A row that is not along one axis has to come with all its mirror images.
     operator : Operator
         Gives the domain and its border.
     colours : int
@@ -54,6 +70,7 @@ class StencilNorm(Term):
         growth: float = 0.0,
     ) -> None:
         self._stencils, self._factor, self._growth = stencils, factor, growth
+        self._check()
         self._periodic = operator.periodic
         if operator.prior_weight is not None:
             weight = operator.prior_weight if weight is None else weight * operator.prior_weight
@@ -73,6 +90,18 @@ class StencilNorm(Term):
         self._bands = [(top + 1, bottom - 1) for top, bottom in pairwise(edges)] or [(0, height)]
         self._rims = [row for top, bottom in pairwise(edges) for row in (top, bottom - 1)]
         self._threshold = 0.0
+
+    def _check(self) -> None:
+        """Refuse stencils that the solver would silently get wrong."""
+        if any(len(each) > 4 or np.abs([at for at, _ in each]).max() > 1 for each in self._stencils):
+            raise ValueError("A stencil has at most four taps, with offsets of −1, 0 or 1. Split it into several.")
+        slanted = [each for each in self._stencils if np.count_nonzero(np.any([at for at, _ in each], axis=0)) > 1]
+        rows = {_taps(stencil) for stencil in self._stencils}
+        mirrors = 1 - 2 * np.eye(3, dtype=int)
+        if any(_taps([(at * flip, value) for at, value in each]) not in rows for each in slanted for flip in mirrors):
+            raise ValueError(
+                "The stencils differ from their mirror images. Give a diagonal one with all its reflections."
+            )
 
     def symbol(self, frequencies: Frequencies) -> Array | float:
         by_axes: dict[tuple[int, ...], Array] = {}  # Summing small arrays first spares whole passes.

@@ -11,8 +11,8 @@ from ..prepare.setup import Geometry
 from ..solve.solution import Solved
 from .faults import (
     GREW,
-    LEARNT_SHARPENING,
     MISFITS,
+    NETWORK_SHARPENING,
     RINGS,
     SOLVER_SHARPENING,
     VOLUME_SHARPENING,
@@ -38,7 +38,7 @@ def judge(
     image, fitted, denoised = solved.image, solved.fitted, solved.denoised
     blurs = geometry.psf is not None and geometry.abel_axis is None
     again = blurred(guide.image) if blurs else None
-    sharpening = SOLVER_SHARPENING if denoised is None else LEARNT_SHARPENING
+    sharpening = SOLVER_SHARPENING if denoised is None else NETWORK_SHARPENING
     if geometry.psf is not None and np.squeeze(geometry.psf).ndim == 3:
         sharpening = VOLUME_SHARPENING
     faults = find_faults(image, fitted, guide, again, sharpening)

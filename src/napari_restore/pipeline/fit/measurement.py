@@ -89,7 +89,8 @@ def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Mea
     guide, scale = Guide(found.image, found.variance, variance + local.hidden, good), 1.0
     cleaned = observed if seen is None else np.where(seen, observed, found.image)
     sound = unsaturated & (True if valid is None else valid)
-    if setup.geometry.psf is not None:
+    # Where most pixels were outliers, the finest detail is the filling's and says nothing of the PSF.
+    if setup.geometry.psf is not None and (seen is None or 2 * np.count_nonzero(seen) > np.count_nonzero(sound)):
         scale = fitting_scale(cleaned, sound, guide.variance, profile.correlation, setup.geometry.psf)
     floor = _floor(request, known, profile, found.image)
     if request.model.one_gaussian and not known.fixes_level:

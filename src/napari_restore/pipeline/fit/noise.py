@@ -39,7 +39,7 @@ _CLIPPED_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
-class Noise:
+class WorkingNoise:
     """All that was fitted of the noise.
 
     Attributes
@@ -73,7 +73,7 @@ def fit_noise(
     profile: NoiseProfile,
     variance: Array,
     families: tuple[Family, ...],
-) -> Noise:
+) -> WorkingNoise:
     """Fit each family of laws, and keep the one with the best penalised likelihood.
 
     `variance` is that of good pixels. They count where the estimate's variance is well below it, since elsewhere
@@ -114,7 +114,7 @@ def fit_noise(
     # The Poisson law leaves nothing for another dense one, and noise that hardly shows cannot be split.
     if profile.counted or not profile.resolved:
         tried = [family for family in tried if all(law.outlier for law in family[1:])] or tried
-    return Noise(profile, max(parallel_map(fitted, tried), key=score), usual)
+    return WorkingNoise(profile, max(parallel_map(fitted, tried), key=score), usual)
 
 
 def core_law(profile: NoiseProfile, law: Gaussian) -> Gaussian:
@@ -123,7 +123,7 @@ def core_law(profile: NoiseProfile, law: Gaussian) -> Gaussian:
     return replace(law, scale=profile.variance**0.5, shape=shape)
 
 
-def on_guard(mixture: Mixture) -> Mixture:
+def with_hot_pixel_law(mixture: Mixture) -> Mixture:
     """Add a rare law of hot pixels to a mixture with no outliers, since a sample can miss the few there are."""
     if any(law.outlier and law is not mixture.stuck for law in mixture.laws):
         return mixture
@@ -132,7 +132,9 @@ def on_guard(mixture: Mixture) -> Mixture:
     return replace(mixture, laws=(*mixture.laws[:place], guard, *mixture.laws[place:]))
 
 
-def pixel_weights(observed: Array, valid: Mask | None, prediction: Prediction, noise: Noise, variance: Array) -> Array:
+def pixel_weights(
+    observed: Array, valid: Mask | None, prediction: Prediction, noise: WorkingNoise, variance: Array
+) -> Array:
     """Take the E-step: return the probability of each law at each pixel. Missing pixels get the shares."""
     laws = noise.mixture.laws
     if len(laws) == 1:

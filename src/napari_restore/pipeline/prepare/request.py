@@ -47,7 +47,7 @@ class Request:
         What the user should know about the arguments.
     seeks_psf : bool
         Whether the PSF has yet to be found or refined, and given to `use_psfs`.
-    blurs : dict
+    psf_descriptions : dict
         A phrase on each PSF that was found or refined, by the number of its channel.
     """
 
@@ -67,7 +67,7 @@ class Request:
         self.spacing, self.pixel_size = _relative_spacing(settings.spacing, self.layout)
         self.model = _adjusted_model(settings)
         self._psfs: list[NDArray | None] = [self._prepared(psf) for psf in self._per_channel(psfs)]
-        self.blurs: dict[int, str] = {}
+        self.psf_descriptions: dict[int, str] = {}
         self.seeks_psf = seeks_psf(settings)
         if settings.abel_axis is not None and self.layout.size("Z") > 1:
             raise ValueError(
@@ -114,7 +114,7 @@ class Request:
 
     def use_psfs(self, psfs: list[NDArray | None], phrases: list[str]) -> None:
         """Take the PSF that was found for each channel, or None where it is sharp."""
-        self._psfs, self.blurs, self.seeks_psf = psfs, dict(enumerate(phrases)), False
+        self._psfs, self.psf_descriptions, self.seeks_psf = psfs, dict(enumerate(phrases)), False
 
     @property
     def lazy(self) -> bool:

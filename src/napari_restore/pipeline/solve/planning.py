@@ -12,13 +12,13 @@ from ...priors import Patches
 from ...settings import Settings
 from ..fit.description import Sampled
 from ..fit.measurement import Measurement
-from ..fit.noise import on_guard
+from ..fit.noise import with_hot_pixel_law
 from ..prepare.setup import Working
+from .by_solver import SolverPlan, screened_problem
 from .refinement import Refinement
-from .reweighting import Plane, Stage, WeightedSolver
+from .reweighting import Problem, Stage, WeightedSolver
 from .screen import ScreeningRules, choose_mode_width
 from .search import Search
-from .variational import SolverPlan, screened_plane
 
 # Where more than this share of the pixels caught no photon, single counts would be screened out as outliers.
 _FEW_PHOTONS = 0.1
@@ -61,13 +61,13 @@ class Planner:
         self._smoothing = 1.0
         self._search = Search(self.run, model, known, profile, levels, None if self._relative else strength)
 
-    def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Plane:
+    def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Problem:
         """Return the sample's plane, and keep the screening rules that it shows for all other planes."""
-        plane = screened_plane(observed, valid, operator, self._screen)
+        plane = screened_problem(observed, valid, operator, self._screen)
         if plane.screened is None or plane.screened.rules.few_photons:
             return plane
         self._screen = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
-        return screened_plane(observed, valid, operator, self._screen) if self._screen.mode_width else plane
+        return screened_problem(observed, valid, operator, self._screen) if self._screen.mode_width else plane
 
     def steps(self) -> Steps:
         """Search, yielding after every few solver steps."""
@@ -79,7 +79,11 @@ class Planner:
     def stage(self, whole: bool) -> Stage:
         """Return the energy found so far, for a sample that is or is not the `whole` of the data."""
         stage = self.run.stage
-        return replace(stage, mixture=on_guard(stage.mixture)) if self._model.follows_intensity and not whole else stage
+        return (
+            replace(stage, mixture=with_hot_pixel_law(stage.mixture))
+            if self._model.follows_intensity and not whole
+            else stage
+        )
 
     def sampled(self) -> Sampled:
         """Return the sample as it is fitted so far."""
@@ -101,7 +105,7 @@ class Planner:
             search.prior,
             refinement if self._patches else None,
             model.multiplies,
-            skewed and isinstance(self.run.plane.operator, Identity),
+            model.multiplies or (skewed and isinstance(self.run.plane.operator, Identity)),
         )
 
 

@@ -19,7 +19,7 @@ from ..fit.profile import NoiseProfile
 from ..predict.inputs import bands, noise_colour
 from ..predict.joint import Basis, estimate
 from ..predict.networks import Estimate
-from .reweighting import Plane, Stage, WeightedSolver, first_detail
+from .reweighting import Problem, Stage, WeightedSolver, first_detail
 
 Polishing = Generator[None, None, Estimate]
 
@@ -162,7 +162,7 @@ def at_strength(
     if strength < usual:
         image: Array = observed + np.float32(strength / usual) * (found.image - observed)
     else:
-        run = WeightedSolver(Plane(found.image, None, operator, None), TotalVariation(), None, _MOST_STEPS)
+        run = WeightedSolver(Problem(found.image, None, operator, None), TotalVariation(), None, _MOST_STEPS)
         noise = Mixture((Gaussian(scale=profile.variance**0.5),))
         run.reweigh(Stage(noise, strength - usual, detail=first_detail(found.image)))
         while not (run.exhausted or run.settled(run.tolerance())):

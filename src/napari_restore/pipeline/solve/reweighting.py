@@ -47,7 +47,7 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Plane:
+class Problem:
     """Data in working units, with missing pixels filled in and marked in `valid`."""
 
     observed: Array
@@ -56,7 +56,7 @@ class Plane:
     screened: Screening | None
 
     @property
-    def sharp(self) -> bool:
+    def unblurred(self) -> bool:
         """Whether there is so little blur that a pixel has to be judged by its neighbours, not by the fit."""
         return self.operator.own_share > _MILD_BLUR
 
@@ -83,7 +83,7 @@ def first_detail(observed: Array) -> float:
 class WeightedSolver:
     """A plane's solver, its current weights, and a record of its rounds in working units."""
 
-    def __init__(self, plane: Plane, prior: Prior, floor: float | None, most_steps: int) -> None:
+    def __init__(self, plane: Problem, prior: Prior, floor: float | None, most_steps: int) -> None:
         self.plane, self.most_steps = plane, most_steps
         self.solver = Solver(plane.operator, prior, plane.operator.embed(plane.start), floor)
         self.history: list[Record] = []
@@ -105,6 +105,8 @@ class WeightedSolver:
             return
         for chunk in [1] * steps if solver.image.size > _LARGE else [steps]:
             (advance or solver.advance)(chunk)
+            if np.isnan(solver.change):
+                raise ValueError("The solver diverged. Try another strength or model, and check any part of your own.")
             self._changes.append(solver.change)
             self.history.append(
                 Record(solver.iterations, solver.change, self.stage.strength, self.stage.mixture.core.scale)
@@ -120,7 +122,7 @@ class WeightedSolver:
         plane, begun = self.plane, self.solver.iterations > 0
         if fitted is None:
             fitted = self.solver.fitted if begun else plane.start
-        if plane.sharp or not begun:
+        if plane.unblurred or not begun:
             predicted = neighbour_mean(fitted)
         else:  # Taking back a pixel's own pull leaves the fit that there would have been without it.
             leverage, core = self.stage.leverage, self.stage.mixture.core
@@ -136,7 +138,7 @@ class WeightedSolver:
             nothing if screened is None else screened.texture.reshape(-1),
             np.broadcast_to(True, fitted.size) if plane.valid is None else plane.valid.reshape(-1),
             nothing if screened is None else screened.level.reshape(-1),
-            screened.protected.reshape(-1) if screened is not None and plane.sharp else nothing.view(bool),
+            screened.protected.reshape(-1) if screened is not None and plane.unblurred else nothing.view(bool),
         )
 
     def reweigh(self, stage: Stage, evidence: Evidence | None = None) -> None:
@@ -151,11 +153,11 @@ class WeightedSolver:
             self.fidelity = Fidelity(plane.observed, counted, linear, 1 / mixture.core.variance)
         else:
             evidence, self.weights = evidence or self.evidence(), ABSENT  # The old weights make room.
-            self.weights, self.fidelity = weigh(mixture, evidence, plane.sharp, shape)
-        if plane.sharp and self.fidelity.linear is not None and plane.screened is not None:
+            self.weights, self.fidelity = weigh(mixture, evidence, plane.unblurred, shape)
+        if plane.unblurred and self.fidelity.linear is not None and plane.screened is not None:
             # A bounded pull would let the prior erase a line or a small spot whole, however bright.
             self.fidelity.linear[plane.screened.structure] *= 8
-        if plane.sharp and cost.linear:
+        if plane.unblurred and cost.linear:
             # It moves a pixel by pull / penalty in a step, which has to match the image's detail.
             precision = min(self.fidelity.precision, 3 * cost.linear / stage.detail)
             self.fidelity = self.fidelity._replace(precision=precision)
@@ -186,12 +188,12 @@ class WeightedSolver:
         """Return the difference between neighbours at which the solver's penalties work best."""
         mean, weighted = slopes(self.solver.image[self.plane.operator.interior])
         # Deconvolving sparse objects can give peaks far above the data's range, which call for larger steps.
-        return _detail(mean) if self.plane.sharp else float(np.clip(weighted - 0.15, _detail(mean), 2))
+        return _detail(mean) if self.plane.unblurred else float(np.clip(weighted - 0.15, _detail(mean), 2))
 
     def tolerance(self) -> float:
         """Return a change in one step that is too small to matter at this detail and noise level."""
         variance, detail = self.stage.mixture.core.variance, self.stage.detail
-        if not self.plane.sharp:
+        if not self.plane.unblurred:
             return 2e-3 * detail * (3 if self.plane.operator.volume and detail < 0.5 else 1)
         # The stiffer the prior, the more steps of a given size are still to come.
         stiffness = max(self.stage.strength * variance / detail, 1)

@@ -16,7 +16,7 @@ from .held_out import NOISE_FREE_LEVERAGE, HeldOut
 from .probe import Probe
 from .reweighting import Stage, WeightedSolver, first_detail
 from .start import first_mixture
-from .strength import held_out_risk, least_strength, pilot_strength, search, stein_risk
+from .strength import held_out_risk, least_risk, least_strength, pilot_strength, stein_risk
 
 _MOST_ROUNDS = 50
 _MOST_LEVERAGE = 0.9
@@ -59,7 +59,7 @@ class Search:
         self._held_out: HeldOut | None = None
         self._least = known.least
         self._probe: Probe | None = None
-        self._mixed, self._sharp = model.mixed, run.plane.sharp
+        self._mixed, self._unblurred = model.mixed, run.plane.unblurred
         plane = run.plane
         cleaned = plane.observed
         if plane.screened is not None:
@@ -71,18 +71,18 @@ class Search:
         mixture = self._first_mixture()
         self._searches_noise = self._mixed or not self._pinned
         # With no blur, the noise is judged at a strength that suits it, whichever the user wants in the end.
-        piloted = self._sharp and self._mixed
+        piloted = self._unblurred and self._mixed
         first = pilot_strength(mixture, plane) if piloted or strength is None else strength
         run.reweigh(Stage(mixture, first, detail=first_detail(cleaned)))
 
     def steps(self) -> Steps:
         """Fit, yielding after every few solver steps."""
         run = self.run
-        if self._mixed and not self._sharp and not self._pinned and run.plane.observed.size > _FEW_PIXELS:
+        if self._mixed and not self._unblurred and not self._pinned and run.plane.observed.size > _FEW_PIXELS:
             self._held_out = HeldOut(run)
         if self._searches_noise:
-            yield from self._refit_noise(reselect={1} if self._sharp else {2, 6}, first=True)
-        elif self._strength is None or self.prior.adapts:
+            yield from self._refit_noise(reselect={1} if self._unblurred else {2, 6}, first=True)
+        elif self._strength is None or self.prior.adapts or not run.stage.mixture.fixed:
             for _ in range(2):
                 yield from run.round()
                 run.reweigh(replace(run.stage, detail=run.detail()))
@@ -103,7 +103,7 @@ class Search:
             if self._searches_noise:  # A fit that is nearly free leaves too little residual to choose a law by.
                 yield from self._refit_noise(reselect={0} if run.stage.leverage < 0.6 else set())
             # The strength was chosen for the noise as it then seemed.
-            if self._sharp or abs(np.log(run.stage.mixture.core.variance / before)) < 0.1:
+            if self._unblurred or abs(np.log(run.stage.mixture.core.variance / before)) < 0.1:
                 break
         if self._probe is not None and self._strength is None and not run.exhausted:
             yield from run.round(self._probed().advance)
@@ -116,7 +116,7 @@ class Search:
 
     def _trusts_profile(self) -> bool:
         told = self._known.fixes_level or not self._model.refits
-        return told or self._sharp or max(self._profile.correlation.neighbours) > _MARKED_CORRELATION
+        return told or self._unblurred or max(self._profile.correlation.neighbours) > _MARKED_CORRELATION
 
     def _measured(self, core: Gaussian) -> Gaussian:
         if self._model.follows_intensity or self._model.multiplies:
@@ -146,7 +146,7 @@ class Search:
         least = self._least
         if self._profile.resolved and self._bounded_by_profile:  # The residual may show more noise, but hardly less.
             least = max(least, 0.7 * self._profile.variance**0.5)
-        if self._sharp:
+        if self._unblurred:
             return Limits(least, 0.3, self._pinned, judged_in_calm=not self.run.plane.dense)
         slope = self.run.stage.mixture.slope if self.run.solver.iterations and self._mixed else 0.0
         return Limits(least, max(_SLOWEST_SLOPE * slope, 1e-7), self._pinned, not self.run.plane.dense)
@@ -169,12 +169,12 @@ class Search:
         """Alternate solver steps and EM until the noise stops changing, choosing anew in some rounds."""
         run, choosing = self.run, len(self._model.noise) > 1
         for rounds in range(_MOST_ROUNDS):
-            if first and self._mixed and not self._sharp:
+            if first and self._mixed and not self._unblurred:
                 self.path.append(run.stage)
-            yield from run.round(None if self._sharp else self._probed().advance)
+            yield from run.round(None if self._unblurred else self._probed().advance)
             if run.exhausted:
                 return
-            if self._probe is not None and not self._sharp:
+            if self._probe is not None and not self._unblurred:
                 taken, total = self._probe.covariance(self._trust())
                 run.stage = replace(run.stage, leverage=float(np.clip(taken / total, 0, _MOST_LEVERAGE)))
             before, evidence, calm = run.stage, run.evidence(), run.solver.change < 6 * run.tolerance()
@@ -190,11 +190,11 @@ class Search:
                     evidence.thinned(), choosing and rounds in reselect and bool((evidence.level == 0).sum() > 30)
                 ),
             )
-            if first and self._sharp:
+            if first and self._unblurred:
                 stage = replace(stage, strength=pilot_strength(stage.mixture, run.plane))
             if first and rounds in (0, 1, 3):
                 stage = replace(stage, detail=run.detail())
-                if not self._sharp and self._strength is None:
+                if not self._unblurred and self._strength is None:
                     stage = replace(stage, strength=pilot_strength(stage.mixture, run.plane, stage.detail))
             run.reweigh(stage, evidence)
             steady = abs(np.log(stage.mixture.core.variance / before.mixture.core.variance)) < 0.03
@@ -210,7 +210,7 @@ class Search:
             mixture = choose(self._model.noise, before.mixture, evidence, limits)
         else:
             mixture = fit(before.mixture, evidence, limits, 3)
-        if self._pinned or self._sharp:
+        if self._pinned or self._unblurred:
             return mixture
         core, good = mixture.core, mixture.expect(evidence).weights[0] * evidence.count
         flat = mixture.inflation * core.variance
@@ -227,28 +227,28 @@ class Search:
         # The profile is that of all noise but the plain outliers, and so can only bound one law among several.
         wider = self._profile.variance > _NEARLY * core.variance * mixture.inflation
         if not isinstance(core, Gaussian) or core.share < 0.5 or (wider and core.share < 1 / _NEARLY):
-            self._pinned = self._pinned or self._sharp
+            self._pinned = self._pinned or self._unblurred
             return
         measured = self._measured(core)
         self._pinned, self._probe = self._trusts_profile(), None
         if self._pinned or not (measured.shape.constant and core.shape.constant):
             inflation = mixture.inflation * core.variance / measured.variance
             mixture = replace(mixture.with_core(measured), inflation=inflation)
-            strength = pilot_strength(mixture, run.plane) if self._sharp else run.stage.strength
+            strength = pilot_strength(mixture, run.plane) if self._unblurred else run.stage.strength
             run.reweigh(replace(run.stage, mixture=mixture, strength=strength))
 
     def _choose_strength(self) -> Steps:
         run, stage = self.run, self.run.stage
         if isinstance(stage.mixture.core, Laplace) and not self._mixed:
-            strength, _ = yield from search(held_out_risk(run), stage.strength, 1.5)
+            strength, _ = yield from least_risk(held_out_risk(run), stage.strength, 1.5)
         else:
             trust, variance = self._trust(), self._variance()
-            stride = 2.5 if run.plane.operator.volume and not self._sharp else 1.8
-            least = least_strength(stage.mixture) if self._sharp else 0.0
-            strength, _ = yield from search(
+            stride = 2.5 if run.plane.operator.volume and not self._unblurred else 1.8
+            least = least_strength(stage.mixture) if self._unblurred else 0.0
+            strength, _ = yield from least_risk(
                 stein_risk(run, self._probed(), trust, variance), stage.strength, stride, least
             )
-            if self._model.multiplies and self._sharp:
+            if self._model.multiplies and self._unblurred:
                 # Stein's estimate errs low under strong speckle, which is skewed, and held-out pixels under weak.
-                strength, _ = yield from search(held_out_risk(run, 2), strength, 1.5, least=strength)
+                strength, _ = yield from least_risk(held_out_risk(run, 2), strength, 1.5, least=strength)
         run.reweigh(replace(run.stage, strength=float(strength)))

@@ -9,7 +9,7 @@ from ...noise import Gaussian, Mixture, Stuck
 from ...noise.evidence import Evidence, Level
 from ...noise.outliers import MOST_STUCK_AT_START
 from ..fit.em import Limits, best, started
-from .reweighting import Plane
+from .reweighting import Problem
 
 # The narrowest law starts from this quantile of the errors' sizes and, under dense outliers, from a lower one too.
 _QUANTILE, _DENSE_QUANTILE = 0.3, 0.05
@@ -20,7 +20,7 @@ _FAR_QUANTILE, _STUCK_MARGIN = 0.97, 1.5
 
 
 def first_mixture(
-    model: Model, core: Gaussian, plane: Plane, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
+    model: Model, core: Gaussian, plane: Problem, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
 ) -> Mixture:
     """Return the best of a model's families, with no start but the data and the measured noise."""
     like = Mixture((core, *_stuck(plane, levels, model.scratches)), absorbs_stuck=not model.follows_intensity)
@@ -39,7 +39,7 @@ def first_mixture(
     return best(starts, evidence, limits, rounds=15)
 
 
-def _stuck(plane: Plane, levels: tuple[Level, ...], scratches: bool) -> list[Stuck]:
+def _stuck(plane: Problem, levels: tuple[Level, ...], scratches: bool) -> list[Stuck]:
     """Start the stuck law from the places where noise clipped at a level cannot be the cause."""
     screened = plane.screened
     if screened is None or not levels or screened.suspect.all():

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array, Steps, dot
 from ...noise import Laplace, Mixture
 from .probe import Probe
-from .reweighting import Plane, WeightedSolver
+from .reweighting import Problem, WeightedSolver
 
 Risk = Callable[[float], Generator[None, None, float]]
 
@@ -16,7 +16,7 @@ _MOST_ROUNDS = 8
 _MOST_STRIDES = 9
 
 
-def search(
+def least_risk(
     risk: Risk, start: float, factor: float = 1.8, least: float = 0.0
 ) -> Generator[None, None, tuple[float, float]]:
     """Walk downhill by a constant factor, and return the strength and the risk at the valley's floor."""
@@ -44,7 +44,7 @@ def stein_risk(run: WeightedSolver, probe: Probe, trust: Array, variance: Array)
 
     def risk(strength: float) -> Generator[None, None, float]:
         # A weaker prior can bring out far higher peaks.
-        detail = run.stage.detail if run.plane.sharp else max(run.stage.detail, run.detail())
+        detail = run.stage.detail if run.plane.unblurred else max(run.stage.detail, run.detail())
         run.set_stage(replace(run.stage, strength=strength, detail=detail))
         probe.follow(variance)
         yield from _settle(run, probe.advance)
@@ -81,13 +81,13 @@ def held_out_risk(run: WeightedSolver, power: int = 1) -> Risk:
 def _settle(run: WeightedSolver, advance: Callable[[int], None]) -> Steps:
     for rounds in range(_MOST_ROUNDS):
         yield from run.round(advance)
-        if rounds and run.settled((0.7 if run.plane.sharp else 2) * run.tolerance()):
+        if rounds and run.settled((0.7 if run.plane.unblurred else 2) * run.tolerance()):
             return
 
 
-def pilot_strength(mixture: Mixture, plane: Plane, detail: float = 0.06) -> float:
+def pilot_strength(mixture: Mixture, plane: Problem, detail: float = 0.06) -> float:
     """Return a strength that is near enough for judging the noise."""
-    core, sharp = mixture.core, plane.sharp
+    core, sharp = mixture.core, plane.unblurred
     if isinstance(core, Laplace) and len(mixture.laws) == 1:
         return (0.6 if sharp else 0.05) / core.scale
     if sharp and isinstance(core, Laplace):  # Any more, and its bounded pull could not hold a lone pixel.

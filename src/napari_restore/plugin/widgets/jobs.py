@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...batch.saving import Saved, gives_pattern, restore_to_folder
+from ...batch.saving import Saved, restore_to_folder
 from ...core import arrays
 from ...files.image import ImageFile
 from ...files.writing import Outputs
+from ...pipeline.assemble import gives_pattern
 from ...pipeline.check.uncertainty import require_uncertainty
 from ...pipeline.excerpt import Excerpts
 from ...pipeline.lazy import lazy_steps

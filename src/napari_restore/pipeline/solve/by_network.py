@@ -9,7 +9,7 @@ from ...core.arrays import ABSENT, Array, Mask, Steps
 from ...core.filters import smooth
 from ...operators import Identity, Operator
 from ...priors.patches.filtering import Noisy
-from ..fit.noise import Noise, pixel_weights, shares
+from ..fit.noise import WorkingNoise, pixel_weights, shares
 from ..fit.profile import LocalNoise
 from ..predict.joint import Basis, estimate
 from ..predict.networks import Estimate
@@ -27,12 +27,12 @@ _UNSETTLED, _MOST_ROUNDS = 0.01, 3
 
 
 @dataclass(frozen=True)
-class LearntPlan:
+class NetworkPlan:
     """How the planes of a channel are denoised.
 
     Attributes
     ----------
-    noise : Noise
+    noise : WorkingNoise
     quality : str
         As in `Settings`.
     strength, usual_strength : float
@@ -43,7 +43,7 @@ class LearntPlan:
         As in `Settings`.
     """
 
-    noise: Noise
+    noise: WorkingNoise
     quality: str
     strength: float
     usual_strength: float
@@ -71,7 +71,7 @@ class NetworkSolve:
     """
 
     def __init__(
-        self, observed: Array, valid: Mask | None, operator: Operator, plan: LearntPlan, local: LocalNoise | None
+        self, observed: Array, valid: Mask | None, operator: Operator, plan: NetworkPlan, local: LocalNoise | None
     ) -> None:
         self._observed, self._valid, self._operator, self._plan = observed, valid, operator, plan
         self._local, self.changes = local, list[float]()
@@ -83,29 +83,29 @@ class NetworkSolve:
         portions = shares(plan.noise.mixture)
         self.weights = np.broadcast_to(portions.reshape(-1, 1, 1, 1, 1), (len(portions), *observed.shape))
         if local is not None:
-            self._show(local.prediction.estimate)
+            self._accept(local.prediction.estimate)
 
     def steps(self, sides: Sequence[Sequence[Neighbour]] = ()) -> Steps:
         """Denoise with the help of any earlier and later frames, yielding often."""
         plan, profile, volume = self._plan, self._plan.noise.profile, self._operator.volume
         saturated = self._observed >= np.float32(profile.bounds[1])
-        good, variance, hidden = yield from self._told_the_noise(sides)
+        good, variance, hidden = yield from self._denoise(sides)
         cleaned = self._cleaned(good)
         direct = isinstance(self._operator, Identity)
         if plan.quality == "best" or (direct and plan.quality != "fast"):
             noisy = Noisy(cleaned, variance, None, volume)
-            self._show((yield from with_patches(noisy, good, self.estimate, profile, plan.quality == "best")))
-        self._show(within_noise(cleaned, good, variance, self.estimate))
-        self._show((yield from with_coarse_scale(cleaned, variance, self.estimate, profile)))
+            self._accept((yield from with_patches(noisy, good, self.estimate, profile, plan.quality == "best")))
+        self._accept(within_noise(cleaned, good, variance, self.estimate))
+        self._accept((yield from with_coarse_scale(cleaned, variance, self.estimate, profile)))
         found = unclipped(self.estimate, profile)
         found = found._replace(variance=np.minimum(found.variance, variance + np.float32(_MOST_ERROR**2)) + hidden)
         if not direct:
             cleaned = cleaned + (found.image - self.estimate.image)
-            self._show(found)
+            self._accept(found)
             found = yield from self._deconvolved(cleaned, variance + hidden, found, saturated)
         elif plan.strength != plan.usual_strength:
             found = yield from at_strength(cleaned, found, self._operator, profile, plan.usual_strength, plan.strength)
-        self._show(found)
+        self._accept(found)
 
     def _deconvolved(
         self, cleaned: Array, variance: Array, denoised: Estimate, saturated: Mask
@@ -125,14 +125,14 @@ class NetworkSolve:
         found, self.beyond = yield from sharpened(data, self._operator, profile.spectra[0].colour)
         return found._replace(image=np.maximum(found.image, np.float32(profile.bounds[0])))
 
-    def _told_the_noise(
+    def _denoise(
         self, sides: Sequence[Sequence[Neighbour]]
     ) -> Generator[None, None, tuple[Mask | None, Array, Array | float]]:
         """Take E-steps and estimates in turn, and return the good pixels, and their measured and hidden variance."""
         observed, noise, profile = self._observed, self._plan.noise, self._plan.noise.profile
         if self._local is None:
             prediction = yield from predict(observed, self._valid, noise.stuck, profile.step, all_stuck=True)
-            self._show(prediction.estimate)
+            self._accept(prediction.estimate)
             self._local = profile.locally(observed, prediction)
         (prediction, place, hidden), self._local = self._local, None
         runs = [(_RUN, 0), (_RUN, _RUN // 2)] if self._operator.volume else [(1, 0)]
@@ -148,14 +148,14 @@ class NetworkSolve:
             )
             # The network was trained on the variance at this blur of the data, which does not hang on its own output.
             variance = place * profile.variance_at(smooth(self._cleaned(good), 1))
-            self._show((yield from estimate(observed, good, bases, variance, profile.shapes)))
+            self._accept((yield from estimate(observed, good, bases, variance, profile.shapes)))
             prediction = prediction._replace(estimate=self.estimate, seen=good)
             if changed <= _UNSETTLED:
                 break
         if any(sides):
             good, share = yield from self._fused(good, place, sides)
             variance, hidden = share * place * profile.variance_at(smooth(self._cleaned(good), 1)), share * hidden
-            self._show((yield from estimate(self._observed, good, bases, variance, profile.shapes)))
+            self._accept((yield from estimate(self._observed, good, bases, variance, profile.shapes)))
         return good, variance, hidden
 
     def _fused(
@@ -176,7 +176,7 @@ class NetworkSolve:
             )
         return None if fused.known.all() else fused.known, fused.share
 
-    def _show(self, found: Estimate) -> None:
+    def _accept(self, found: Estimate) -> None:
         self.changes.append(float(np.sqrt(np.mean((found.image - self.estimate.image) ** 2))))
         self.estimate = found._replace(band_variances=ABSENT)
 

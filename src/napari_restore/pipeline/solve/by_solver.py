@@ -1,4 +1,4 @@
-"""VariationalSolve one block by the solver, along the path that the search found on the sample."""
+"""Solving one block by the solver, along the path that the search found on the sample."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from ...priors import Prior
 from ..fit.description import ADDITIVE, variance_shares
 from ..prepare.spikes import SPIKE_HEIGHT
 from .refinement import Refinement, Refiner, refiner
-from .reweighting import Plane, Stage, WeightedSolver
+from .reweighting import Problem, Stage, WeightedSolver
 from .screen import ScreeningRules, screen
 
 # Weights that keep following the estimate leave it a moving target, for no gain after these rounds.
@@ -27,7 +27,7 @@ class SolverPlan:
 
     Attributes
     ----------
-    screen : Screen or None
+    screen : ScreeningRules or None
         How to screen for outliers; None where the model knows of none.
     path, stage
         The stages on the way to the final one; see `Search`.
@@ -50,7 +50,7 @@ class SolverPlan:
     keeps_mean: bool
 
 
-def screened_plane(observed: Array, valid: Mask | None, operator: Operator, rules: ScreeningRules | None) -> Plane:
+def screened_problem(observed: Array, valid: Mask | None, operator: Operator, rules: ScreeningRules | None) -> Problem:
     """Return the solver's plane for working data."""
     # No blurred scene holds a lone pixel far outside its range, and fitting one would ring everywhere.
     # With no blur it may be real, unless it is absurdly far out.
@@ -59,7 +59,7 @@ def screened_plane(observed: Array, valid: Mask | None, operator: Operator, rule
         spikes = isolated_spikes(observed, height)
         valid = ~spikes if valid is None else valid & ~spikes
         observed = fill(observed, valid)
-    return Plane(observed, valid, operator, None if rules is None else screen(observed, valid, rules))
+    return Problem(observed, valid, operator, None if rules is None else screen(observed, valid, rules))
 
 
 class VariationalSolve:
@@ -86,7 +86,7 @@ class VariationalSolve:
             yield from self._follow_path()
         tolerance = self._tolerance or run.tolerance()
         while not run.exhausted:
-            yield from run.round(steps=5 if not run.plane.sharp else 1 if 0 < run.solver.iterations < 6 else 3)
+            yield from run.round(steps=5 if not run.plane.unblurred else 1 if 0 < run.solver.iterations < 6 else 3)
             self.converged = run.settled(tolerance)
             if self.converged:
                 break
@@ -99,7 +99,7 @@ class VariationalSolve:
     def _follow_path(self) -> Steps:
         run, plan = self.run, self._plan
         final = plan.stage
-        rounds = _SHARP_ROUNDS if run.plane.sharp else _BLURRED_ROUNDS
+        rounds = _SHARP_ROUNDS if run.plane.unblurred else _BLURRED_ROUNDS
         rounds *= not final.mixture.fixed or plan.prior.adapts
         for stage in [*plan.path, *[final] * (rounds + 1)][1:]:
             yield from run.round()
