@@ -28,6 +28,7 @@ _PATCH_PASSES = (
     (Pass(LowRank(1.15), side=8, members=32, stride=6), 0.9, 0.07, 6),
     (Pass(Wiener(0.5), side=5, members=40, stride=5), 0.7, 0.03, 2),
 )
+_FAINT_SHARE = 0.1  # Places where the patches would get less are not filtered. From twice this, they get it in full.
 _PILOT_DATA = 0.3  # Matching on the network's estimate alone would miss what it had smoothed away.
 _AGREEMENT_WIDTH = 3.0
 _UNEVEN = 0.3  # The squared relative spread of the variance at which the patches count half.
@@ -64,13 +65,15 @@ def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: Nois
                 image + np.float32(_PILOT_DATA) * (noisy.image - image),
                 replace(how, shrinkage=LowRank(how.shrinkage.threshold * (1 + spread))),
             )
-        change = (yield from filter_patches(noisy, pilot, replace(how, stride=how.stride // (1 + thorough)))) - image
-        # Patches excel where there is detail, and so where the network has to keep much of the noise. Two good
-        # estimates differ by little more than the error of either, or the patches have met something unique.
+        # Patches excel where there is detail, and so where the network has to keep much of the noise.
+        weight = np.float32(share) / (uneven * (1 + np.minimum(np.float32(least_kept) / kept, 1e6) ** 2))
+        weight = np.clip(2 * (weight - np.float32(_FAINT_SHARE)), 0, weight)
+        how = replace(how, stride=how.stride // (1 + thorough))
+        change = (yield from filter_patches(noisy, pilot, how, weight > 0)) - image
+        # Two good estimates differ by little more than the error of either, or the patches have met something unique.
         discord = smooth(change**2, _AGREEMENT_WIDTH) / (np.float32(most_discord) * expected)
-        doubt = (1 + np.minimum(discord, 1e6) ** 2) * (1 + np.minimum(np.float32(least_kept) / kept, 1e6) ** 2)
-        image = image + np.float32(share) / (doubt * uneven) * change
-        del pilot, change, discord, doubt
+        image = image + weight / (1 + np.minimum(discord, 1e6) ** 2) * change
+        del pilot, change, discord, weight
     return found._replace(image=image)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from ...core.arrays import Array, flat
+from ...core.arrays import Array, Mask, flat
 from ...core.parallel import parallel_map, threads
 from .groups import gather, match, scatter
 from .shrinkage import Groups, Shrinkage
@@ -61,12 +61,18 @@ class Noisy:
     volume: bool
 
 
-def filter_patches(noisy: Noisy, pilot: Array, settings: Pass) -> Generator[None, None, Array]:
-    """Filter an image, comparing patches on a cleaner `pilot`, and yielding now and then."""
+def filter_patches(
+    noisy: Noisy, pilot: Array, settings: Pass, wanted: Mask | None = None
+) -> Generator[None, None, Array]:
+    """Filter an image, comparing patches on a cleaner `pilot`, and yielding now and then.
+
+    With `wanted`, only those pixels are sure to be filtered, and the others may hold the pilot's values.
+    """
     job = _Filter(noisy, pilot, settings)
-    if job.members < 8:
+    corners = job.corners if wanted is None else job.corners_touching(wanted)
+    if job.members < 8 or not len(corners):
         return pilot
-    batches = np.array_split(job.corners, -(-len(job.corners) // _BATCH))
+    batches = np.array_split(corners, -(-len(corners) // _BATCH))
     turn, pending = _BATCHES_PER_TURN * threads(), list[tuple]()
     for first in range(0, len(batches), turn):
         # One thread adds the last turn's groups back, in a fixed order, so that the result does not depend on
@@ -78,7 +84,8 @@ def filter_patches(noisy: Noisy, pilot: Array, settings: Pass) -> Generator[None
         pending = parallel_map(lambda item: item[0](item[1]), work)[1:]
         yield
     job.add_back(pending)
-    return (job.sums[:, 0] / job.sums[:, 1]).reshape(pilot.shape)
+    sums, weights = (job.sums[:, part].reshape(pilot.shape) for part in (0, 1))
+    return np.divide(sums, weights, out=pilot.copy(), where=weights > 0)
 
 
 def _product(factors: list[NDArray]) -> Array:
@@ -108,6 +115,11 @@ class _Filter:
         self._spectrum = None if noisy.example is None else self._measure(noisy.example)
         self._shrinkage = settings.shrinkage
         self.sums = np.zeros((pilot.size, 2), np.float32)
+
+    def corners_touching(self, pixels: Mask) -> NDArray:
+        """Return the reference patches that hold any of some pixels."""
+        by_corner = np.lib.stride_tricks.sliding_window_view(pixels.any(axis=0), tuple(self._patch))
+        return self.corners[by_corner[tuple(self.corners.T)].any(axis=(1, 2, 3))]
 
     def _measure(self, example: Array) -> Array:
         """Return the variance of each cosine coefficient of a patch of noise, with a mean of 1."""
