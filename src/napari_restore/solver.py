@@ -15,6 +15,16 @@ from .core.splitting import Floor, Frequencies, Term
 from .operators import Operator
 from .priors import Prior
 
+# The data constrain a pixel whose B, or whose A², is above this share of a good pixel's precision.
+_LEAST_QUADRATIC, _LEAST_LINEAR_SQUARED = 0.02, 0.04
+# The data's penalty falls with the share of constrained pixels, which counts as at least this.
+_LEAST_CONSTRAINED = 0.1
+# Above this share, little but the margin is unconstrained, and the data's penalty keeps this share of the precision.
+# That floor is lowered to this many times the priors' relative penalty, where they are very weak.
+_MOSTLY_CONSTRAINED, _MARGIN_SOFTENING, _MARGIN_STIFFNESS = 0.9, 0.2, 1e5
+# The penalty only sets the speed, so one within these factors of the wanted one is kept if it spares a new inverse.
+_KEPT_PENALTY = 0.75, 1.33
+
 
 class Solver:
     """The state of one problem, which advances a step at a time.
@@ -72,29 +82,30 @@ class Solver:
         for term in self.terms:
             term.tune(strength, detail)
         stiffness = sum(term.penalty for term in self.terms) / fidelity.precision
-        # Where H u has to be filled in, a penalty between the data's and the prior's does it soonest.
-        trusted, padded = self._trusted_share(fidelity), self._fitted.size > fidelity.centre.size
-        softening = min(1.0, 3 * max(trusted, 0.1) * stiffness**0.5) if trusted < 1 or padded else 1.0
-        if trusted > 0.9:  # Only the margin is free, and it matters less than the frame.
-            softening = max(softening, min(0.2, 1e5 * stiffness))
+        # Where pixels have no data, a penalty between the data's precision and the prior's penalty converges fastest.
+        constrained, padded = self._constrained_share(fidelity), self._fitted.size > fidelity.centre.size
+        softening = (
+            min(1.0, 3 * max(constrained, _LEAST_CONSTRAINED) * stiffness**0.5) if constrained < 1 or padded else 1.0
+        )
+        if constrained > _MOSTLY_CONSTRAINED:
+            softening = max(softening, min(_MARGIN_SOFTENING, _MARGIN_STIFFNESS * stiffness))
         self._data.fidelity = fidelity
         penalty = fidelity.precision * softening
         if len(self._ratios) == len(self.terms):
-            # The penalty only sets the speed, so one that is nearly as good is kept if it spares a new inverse.
             kept = [term.penalty / ratio for term, ratio in zip(self.terms, self._ratios, strict=True)]
-            if np.ptp(kept) < 1e-6 * kept[0] and 0.75 < kept[0] / penalty < 1.33:
+            if np.ptp(kept) < 1e-6 * kept[0] and _KEPT_PENALTY[0] < kept[0] / penalty < _KEPT_PENALTY[1]:
                 self._data.set_penalty(kept[0])
                 return
         self._data.set_penalty(penalty)
         self._ratios = [term.penalty / penalty for term in self.terms]
         self._inverse = self.operator.invert(self._symbol)
 
-    def _trusted_share(self, fidelity: Fidelity) -> float:
-        """Return the share of the pixels on which the data have a hold."""
-        held = fidelity.quadratic > 0.02 * fidelity.precision
+    def _constrained_share(self, fidelity: Fidelity) -> float:
+        """Return the share of the pixels that the data term constrains."""
+        constrained = fidelity.quadratic > _LEAST_QUADRATIC * fidelity.precision
         if fidelity.linear is not None:
-            held |= fidelity.linear > (0.04 * fidelity.precision) ** 0.5
-        return float(np.count_nonzero(held)) / held.size
+            constrained |= fidelity.linear > (_LEAST_LINEAR_SQUARED * fidelity.precision) ** 0.5
+        return float(np.count_nonzero(constrained)) / constrained.size
 
     def _symbol(self, frequencies: Frequencies) -> Array | float:
         pairs = zip(self._ratios, self.terms, strict=True)
@@ -121,7 +132,7 @@ class Solver:
 
     @property
     def force(self) -> Array:
-        """The data's pull on H u, on the observed pixels."""
+        """Minus the data term's subgradient with respect to H u, on the observed pixels."""
         return self._data.force(self._fitted)
 
     def feasible(self, image: Array | None = None) -> Array:
@@ -142,7 +153,7 @@ class Solver:
         return twin
 
     def rescale_about(self, other: Self, factor: float) -> None:
-        """Multiply this solver's difference from a clone, to follow a change in the difference of data."""
+        """Scale this solver's difference from a clone, when the difference of their data is scaled by `factor`."""
         for mine, theirs in zip(self._state(), other._state(), strict=True):
             mine -= theirs
             mine *= np.float32(factor)

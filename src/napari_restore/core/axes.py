@@ -98,11 +98,11 @@ class Layout:
 def guess_notes(layout: Layout, series: bool = False) -> list[str]:
     """Say what was assumed of axes that were not named, where another reading is likely and would matter."""
     if layout.axes.endswith("C"):
-        doubt = "the last holds channels"
+        assumption = "the last holds channels"
     elif layout.size("S") == 4:
-        doubt = "the last holds red, green, blue and alpha, and alpha is not restored. Name it C for four channels"
+        assumption = "the last holds red, green, blue and alpha, and alpha is not restored. Name it C for four channels"
     elif layout.size("T") > 1 and "Z" not in layout.axes and not series:
-        doubt = "T is time, whose frames are restored apart. Name it Z for a volume"
+        assumption = "T is time, whose frames are restored apart. Name it Z for a volume"
     else:
         return []
-    return [f"The axes were taken to be {layout.axes}: {doubt}. Give `axes` to say otherwise."]
+    return [f"The axes were taken to be {layout.axes}: {assumption}. Give `axes` to say otherwise."]

@@ -40,10 +40,10 @@ class DataSplit(Split):
         self.fidelity: Fidelity
 
     def force(self, fitted: Array) -> Array:
-        """Return the data's pull on H u: minus the data term's subgradient."""
+        """Return minus the data term's subgradient with respect to H u: the data's pull on the fit."""
         force = np.float32(RELAXATION - 1) * fitted[self._window]
         force += self.carry[self._window]
-        force *= -np.float32(self.penalty * (self._memory or 0.0))
+        force *= -np.float32(self.penalty * (self._carry_factor or 0.0))
         return force
 
     def step(self, fitted: Array) -> None:

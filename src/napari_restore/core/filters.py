@@ -10,7 +10,10 @@ from scipy import ndimage
 from .arrays import Array, Mask, dot
 from .parallel import kernel, parallel_map
 
-_STRIP = 100_000
+_STRIP = 100_000  # Values in a strip.
+# `fill` averages known pixels over this width. The next coarser level has this weight, so it counts only in wide gaps.
+_FILL_WIDTH, _COARSE_WEIGHT = 0.7, np.float32(0.01)
+_MOST_SPIKE_SPREAD = 0.3  # A spike's neighbours depart from their medians by less than this share of its height.
 
 
 def _padded(image: NDArray, width: int = 1) -> NDArray:
@@ -70,7 +73,7 @@ def neighbour_mean(image: Array) -> Array:
 
 @_by_strips
 def roughness(image: Array) -> Array:
-    """Return the mean squared difference over the twelve links around a pixel that do not touch it."""
+    """Return the mean squared difference between a pixel's four neighbours and their other neighbours."""
     padded = _padded(image)
     down, right = np.diff(padded[..., 1:-1], axis=-2) ** 2, np.diff(padded[..., 1:-1, :], axis=-1) ** 2
     touching = down[..., :-1, :] + down[..., 1:, :] + right[..., :-1] + right[..., 1:]
@@ -78,7 +81,7 @@ def roughness(image: Array) -> Array:
 
 
 def slopes(image: Array) -> tuple[float, float]:
-    """Return the mean of |∂y| + |∂x|, and the mean difference when each counts by its size."""
+    """Return the mean of |∂y| + |∂x|, and the mean of those differences weighted by their own size."""
     differences = [np.abs(np.diff(image, axis=axis)).ravel() for axis in (-2, -1)]
     total = sum(float(each.sum()) for each in differences) + 1e-30
     return total / image.size, sum(dot(each, each) for each in differences) / total
@@ -143,17 +146,17 @@ def fill(image: Array, known: Mask) -> Array:
     """Replace the pixels that are not known by a mean of the nearest that are, at whatever distance."""
     if known.all():
         return image
-    guess = _spread(np.where(known, image, 0), known.astype(np.float32))
+    guess = _pyramid_mean(np.where(known, image, 0), known.astype(np.float32))
     return np.where(known, image, guess)
 
 
-def _spread(sums: Array, counts: Array) -> Array:
+def _pyramid_mean(sums: Array, counts: Array) -> Array:
     if sums.shape[-2:] == (1, 1):
         overall = sums.sum() / max(counts.sum(), np.float32(1e-30))
         return np.where(counts > 0, sums / np.maximum(counts, np.float32(1e-30)), overall)
-    coarse = doubled(_spread(4 * halved(sums), 4 * halved(counts)), sums.shape)
-    doubt = np.float32(0.01)  # The coarser level counts only where this one has next to nothing.
-    return (smooth(sums, 0.7) + doubt * smooth(coarse, 1)) / (smooth(counts, 0.7) + doubt)
+    coarse = doubled(_pyramid_mean(4 * halved(sums), 4 * halved(counts)), sums.shape)
+    total = smooth(sums, _FILL_WIDTH) + _COARSE_WEIGHT * smooth(coarse, 1)
+    return total / (smooth(counts, _FILL_WIDTH) + _COARSE_WEIGHT)
 
 
 def halved(image: Array) -> Array:
@@ -176,4 +179,4 @@ def enlarged(image: Array, shape: tuple[int, ...], factor: int) -> Array:
 def isolated_spikes(image: Array, height: float) -> Mask:
     """Return the pixels that stand more than `height` from their median, with most neighbours unmoved."""
     excess = np.abs(image - median3(image))
-    return (excess > height) & (neighbour_mean(excess) < 0.3 * excess)
+    return (excess > height) & (neighbour_mean(excess) < _MOST_SPIKE_SPREAD * excess)

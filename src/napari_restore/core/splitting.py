@@ -10,7 +10,9 @@ import numpy as np
 from .arrays import Array, flat
 from .parallel import in_parts, kernel
 
-RELAXATION = 1.7
+RELAXATION = 1.7  # ADMM's over-relaxation α.
+# The most that a new penalty may magnify the scaled multiplier, which far from the solution would throw u off.
+_MOST_CARRY_FACTOR = 4.0
 
 Frequencies = tuple[Array, Array, Array]
 Symbol = Callable[[Frequencies], Array | float]
@@ -25,18 +27,17 @@ class Split(ABC):
 
     carry: Array
     penalty: float = 0.0
-    _memory: float | None = None
+    _carry_factor: float | None = None  # The factor of carry in the next step; None before the first.
 
     def set_penalty(self, penalty: float, force_ratio: float = 1.0) -> None:
         """Change ρ, keeping the multiplier ρd or scaling it by `force_ratio`."""
-        if self._memory is not None:
-            # Far from the solution the multiplier is no guide, and magnifying it much would throw u off.
-            self._memory = min(self._memory * force_ratio * self.penalty / penalty, 4.0)
+        if self._carry_factor is not None:
+            self._carry_factor = min(self._carry_factor * force_ratio * self.penalty / penalty, _MOST_CARRY_FACTOR)
         self.penalty = penalty
 
     def _mix(self) -> tuple[np.float32, np.float32]:
         """Return the factors of carry and Ku in this step's s, which apply any change of penalty."""
-        keep, self._memory = self._memory or 0.0, 1.0
+        keep, self._carry_factor = self._carry_factor or 0.0, 1.0
         return np.float32(keep), np.float32(keep * (RELAXATION - 1) + 1)
 
     def clone(self) -> Self:

@@ -46,12 +46,8 @@ class Block(ABC):
     """One solve, which advances a few steps at a time and can be read at any of them."""
 
     def __init__(self, pixels: Pixels, calibration: Calibration, settings: Settings, head_start: HeadStart) -> None:
-        self._values, self._sides, self._calibration, self._settings = (
-            pixels.values,
-            pixels.sides,
-            calibration,
-            settings,
-        )
+        self._values, self._sides = pixels.values, pixels.sides
+        self._calibration, self._settings = calibration, settings
         self._dead = calibration.setup.dead_lines(pixels.values)
         self._blank = find_blanks(pixels.values, without(pixels.valid, self._dead))
         self._valid = without(without(pixels.valid, self._blank), self._dead)
@@ -71,12 +67,12 @@ class Block(ABC):
 
     def steps(self) -> Steps:
         """Go on from where the solve stands."""
-        for _ in self._steps:  # Stopping this must leave the solve as it is.
+        for _ in self._steps:  # Not `yield from`: closing this generator must not close the solve's.
             yield
         self._final = self._final or self._reached()
 
     def solved(self) -> Solved:
-        """Return all that has been reached, in working units."""
+        """Return the solve's current state, in working units."""
         return self._final or self._reached()
 
     def blurred(self, image: Array) -> Array:
@@ -90,7 +86,7 @@ class Block(ABC):
 
     @abstractmethod
     def _reached(self) -> Solved:
-        """Work out `solved`."""
+        """Compute what `solved` returns."""
 
     def _working(self) -> Working:
         working, self._stripes = self._calibration.setup.parted(self._values, self._valid)
@@ -115,7 +111,7 @@ class Block(ABC):
         return restored
 
     def outcome(self) -> Outcome:
-        """Return what has been reached."""
+        """Return the solve's current state, in the user's units."""
         solved, setup, shape = self.solved(), self._calibration.setup, self._values.shape
         if self.hold_back and solved.denoised is not None:
             change = np.float32(self.hold_back) * (solved.denoised - solved.image)
@@ -185,10 +181,12 @@ class _SolverBlock(Block):
         assert isinstance(plan, SolverPlan) and not isinstance(run, LocalNoise)
         observed, valid = self._working()
         if run is None:
-            plane = screened_problem(observed, valid, calibration.setup.geometry.operator(observed.shape), plan.screen)
-            run = WeightedSolver(plane, plan.prior, calibration.floor, self._settings.max_iterations)
+            problem = screened_problem(
+                observed, valid, calibration.setup.geometry.operator(observed.shape), plan.screen
+            )
+            run = WeightedSolver(problem, plan.prior, calibration.floor, self._settings.max_iterations)
         self._solving = VariationalSolve(run, plan, self._settings.tolerance, resumed=head_start is not None)
-        self._operator = run.plane.operator
+        self._operator = run.problem.operator
 
     def _solve(self) -> Steps:
         return self._solving.steps()
@@ -204,8 +202,8 @@ class _SolverBlock(Block):
         solving, operator, setup = self._solving, self._operator, self._calibration.setup
         image, run = solving.finished(self._calibration.noise), solving.run
         fitted, spikes = operator.observe(image), 0
-        if run.plane.valid is not None:
-            dropped = ~setup.on_pixels(run.plane.valid, self._values.shape)
+        if run.problem.valid is not None:
+            dropped = ~setup.on_pixels(run.problem.valid, self._values.shape)
             spikes = int(np.count_nonzero(dropped if self._valid is None else dropped & self._valid))
         tally = Tally(run.solver.iterations, solving.converged, run.history_in(setup.units.scale), spikes)
         return Solved(operator.crop(image), fitted, solving.weights(fitted, self._calibration.noise), None, tally)

@@ -116,7 +116,7 @@ class Calibrator:
             return self._measured.local
         run = self._planner.run
         # With no blur, the search's weak strengths let outliers in for good, and starting afresh costs little.
-        spoilt = run.plane.unblurred and len(run.stage.mixture.laws) > 1 and not stopping
+        spoilt = run.problem.unblurred and len(run.stage.mixture.laws) > 1 and not stopping
         return None if spoilt or not self._prepared.sample.whole else run
 
     def history(self) -> tuple[Record, ...]:

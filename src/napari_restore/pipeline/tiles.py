@@ -12,9 +12,11 @@ _GIB = 2**30
 _SOLVER_COPIES, _MIXTURE_COPIES = 18, 24
 _NEIGHBOUR_COPIES = 5  # For each frame that helps: as read, in working units, aligned, its steps, and its departures.
 _DRIFT_MARGIN = 16  # In pixels. A larger drift leaves the rim of a tile with fewer frames to help it.
-# A tile's margin, in reaches of the PSF, within which its open border shows.
+# A tile's margin in reaches of the PSF: the distance over which its open border affects the result.
 _BLUR_MARGINS = 3
-_PLANE_TILE, _VOLUME_TILE = 1_300_000, 4_000_000
+_PLANE_TILE, _VOLUME_TILE = 1_300_000, 4_000_000  # In pixels; see `handy_pixels`.
+# Tiles are not cut further once their kept part is below this share of a margin along every axis.
+_LEAST_KEPT = 0.25
 
 
 class Tile(NamedTuple):
@@ -70,17 +72,17 @@ def tile_edges(request: Request, limit: float, most_pixels: float = np.inf) -> l
         inner = -(-frame // counts)
         outer = np.minimum(inner + np.minimum(counts - 1, 2) * margins, frame)
         needed = working_bytes(request, tuple(outer))
-        slack = np.where(inner > 8, inner / np.maximum(margins, 1), 0)
+        in_margins = np.where(inner > 8, inner / np.maximum(margins, 1), 0)
         if request.settings.abel_axis is not None:  # Each line needs the whole of its width.
-            slack[:] = 0
-        if needed <= limit and (outer.prod() <= most_pixels or slack.max() < 8):
+            in_margins[:] = 0
+        if needed <= limit and (outer.prod() <= most_pixels or in_margins.max() < 8):
             return [[*range(0, int(n), int(step)), int(n)] for n, step in zip(frame, inner, strict=True)]
-        if slack.max() < 0.25:
+        if in_margins.max() < _LEAST_KEPT:
             raise ValueError(
                 f"The smallest piece that this can be cut into needs {needed / _GIB:.2g} GiB, and the limit is "
                 f"{limit / _GIB:.2g} GiB. Raise memory_limit, or crop the image or the PSF."
             )
-        axis = int(slack.argmax())
+        axis = int(in_margins.argmax())
         counts[axis] += max(counts[axis] // 8, 1)
 
 

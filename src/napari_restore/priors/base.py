@@ -24,7 +24,7 @@ class Prior(ABC):
 
     @property
     def adapts(self) -> bool:
-        """Whether its terms depend on the estimate, and so are made again once there is a fair one."""
+        """Whether its terms depend on the estimate, and so are rebuilt once that is roughly right."""
         return False
 
     def fixed_on(self, operator: Operator, image: Array) -> Self:

@@ -82,8 +82,8 @@ class StencilNorm(Term):
                 self._offsets[row, tap], self._coefficients[row, tap] = offset, coefficient
         depth, height, width = operator.shape
         self.carry = np.zeros((depth, height, colours, len(stencils), width), np.float32)
-        # A row adds to its neighbours' pull, so bands run apart and their rims afterwards. The bands
-        # depend on the shape alone, which keeps the sums the same for any number of threads.
+        # A row writes to its neighbours in `pull`, so bands of rows run in parallel and their rims afterwards.
+        # The bands depend on the shape alone, which keeps the sums the same for any number of threads.
         self._size = colours * depth * height * width
         count = min(2 * (self._size // (8 * WORTH_SHARING) + 1), height // 8, 16)
         edges: list[int] = np.linspace(0, height, count + 1).astype(int).tolist() if self._size >= WORTH_SHARING else []

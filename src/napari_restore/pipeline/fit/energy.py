@@ -1,6 +1,6 @@
-"""What each pixel shows of the noise, and how that varies from place to place.
+"""Estimates of the noise's variance at each pixel, and a smooth factor for how it varies with the place.
 
-The noise is the residual plus the estimate's error, and on average the two are unrelated. So the squared residual
+The noise is the residual plus the estimate's error, and the two are uncorrelated. So the squared residual
 plus the error's variance is the noise's expected square, and pooling it is the M-step of EM.
 """
 
@@ -12,34 +12,34 @@ from ...core.arrays import Array, Mask
 from ...core.filters import enlarged, halved, separable, smooth
 from ..predict.networks import Estimate
 
-CELL = 4
-# The window over which the residual's share of the noise is judged. A narrower one would favour loud pixels.
-_CALM_WIDTH = 4.0
-# Where the scene hides part of the noise, the network's guess of the rest is weighted down by this power.
-_CALM_POWER = 4
+CELL = 4  # The side of a cell, in pixels.
+# A pixel's weight is the residual's share of the expected square, over a window of this width and to this power.
+# The rest of that square is only the network's guess. A narrower window would favour pixels with large residuals.
+_WEIGHT_WIDTH, _WEIGHT_POWER = 4.0, 4
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1], np.float32) / np.float32(924**0.5)
-# The window in which the variance follows the place, in cells.
-_PLACE_WIDTH = 3.0
+_PLACE_WIDTH = 3.0  # The window of the local variance, in cells.
 # Texture moves a window's log variance by about this much, so a smaller departure is mostly discounted.
-_PLACE_DOUBT = 0.35
-# The weight at which a window's own variance counts half.
-_PLACE_WEIGHT = 0.05
-# The same for the estimate's squared error, over the expected variance.
-_PLACE_ERROR = 1.5
-_GRAIN_SLACK = 1.3  # The grain scatters more than the energy, so the lesser of the two would be too low.
+_TEXTURE_SCATTER = 0.35
+# A window's own variance counts half, against the expected one, where its pixels have this mean weight.
+_HALF_WEIGHT = 0.05
+# A cell counts half where the estimate's squared error is this many times the expected variance.
+_HALF_WEIGHT_ERROR = 1.5
+# The grain's factor, to this power, caps the local one. It scatters more, so a plain minimum would be too low.
+_GRAIN_SLACK = 1.3
 
 
 class NoiseTraces(NamedTuple):
-    """The noise's traces at each pixel.
+    """What each pixel shows of the noise.
 
     Attributes
     ----------
     residual, square : array
         The data less the estimate, and the noise's expected square.
     grain : array
-        The square of the finest pattern in the data. Optics pass next to none of it, and it needs no network.
+        The square of the data's sixth difference along Y and X. Optics pass next to nothing at such frequencies,
+        so it measures white noise without a network.
     weight : array
-        How much `square` tells about the noise, from 0 to 1.
+        How reliable `square` is, from 0 to 1: high where it is mostly residual, as in flat areas.
     """
 
     residual: Array
@@ -60,36 +60,39 @@ def grain_taps(shape: tuple[int, ...]) -> list[Array]:
 
 def noise_energy(observed: Array, estimate: Estimate, seen: Mask | None) -> NoiseTraces:
     """Return what each pixel that the estimate has `seen` shows of the noise."""
-    # An exactly even area, such as a saturated one, shows no noise and says nothing of the rest's.
+    # A constant area, such as a saturated one, says nothing of the noise elsewhere.
     steps = np.diff(observed, axis=-1, append=observed[..., -1:]) != 0
     counted = (smooth(steps, 2) > 0) & (True if seen is None else seen)
-    residual, hidden = (observed - estimate.image) * counted, estimate.variance * counted
+    residual, error = (observed - estimate.image) * counted, estimate.variance * counted
     along_y, along_x = grain_taps(observed.shape)
     grain = separable(observed if seen is None else np.where(seen, observed, estimate.image), along_y, along_x) ** 2
     if seen is not None:  # A filled pixel adds no noise.
         grain /= separable(seen, along_y**2, along_x**2) + np.float32(1e-3)
-    square = residual**2 + hidden
-    calm = 1 - smooth(hidden, _CALM_WIDTH) / (smooth(square, _CALM_WIDTH) + np.float32(1e-30))
-    return NoiseTraces(residual, square, grain, counted * (calm**_CALM_POWER + np.float32(1e-6)))
+    square = residual**2 + error
+    residual_share = 1 - smooth(error, _WEIGHT_WIDTH) / (smooth(square, _WEIGHT_WIDTH) + np.float32(1e-30))
+    return NoiseTraces(residual, square, grain, counted * (residual_share**_WEIGHT_POWER + np.float32(1e-6)))
 
 
 def local_excess(energy: NoiseTraces, error: Array, expected: Array, usual_grain: float) -> Array:
     """Return a smooth factor by which the noise's variance exceeds the `expected` one."""
     # Where the estimate's squared error dwarfs the noise that is expected, the residual is mostly that error.
-    credit = 1 / (1 + np.minimum(cells(error / expected) / np.float32(_PLACE_ERROR), 1e6) ** 2)
+    reliability = 1 / (1 + np.minimum(cells(error / expected) / np.float32(_HALF_WEIGHT_ERROR), 1e6) ** 2)
     scaled = energy.weight / expected
     weight, total, grain = (
-        credit * cells(each) for each in (energy.weight, scaled * energy.square, scaled * energy.grain)
+        reliability * cells(each) for each in (energy.weight, scaled * energy.square, scaled * energy.grain)
     )
-    prior = np.float32(_PLACE_WEIGHT)
+    prior = np.float32(_HALF_WEIGHT)
     mass = smooth(weight, _PLACE_WIDTH) + prior
-    near = mass - prior + np.float32(1e-12)
+    own_weight = mass - prior + np.float32(1e-12)
     local, by_grain = (
-        (smooth(each, _PLACE_WIDTH) / near + np.float32(1e-6)) ** (near / mass)
+        (smooth(each, _PLACE_WIDTH) / own_weight + np.float32(1e-6)) ** (own_weight / mass)
         for each in (total, grain / np.float32(usual_grain))
     )
-    chance = smooth((total / local - weight) ** 2, _PLACE_WIDTH) / mass**2 / np.float32(4 * np.pi * _PLACE_WIDTH**2)
-    # More noise brings more grain with it. Texture that was taken for noise does not.
+    sampling_variance = (
+        smooth((total / local - weight) ** 2, _PLACE_WIDTH) / mass**2 / np.float32(4 * np.pi * _PLACE_WIDTH**2)
+    )
+    # Real noise raises the grain too, and texture that was taken for noise does not.
     logs = np.log(np.minimum(local, np.maximum(by_grain**_GRAIN_SLACK, 1)))
-    logs *= logs**2 / (logs**2 + np.float32(_PLACE_DOUBT**2) + 9 * chance)
+    # Departures within texture's scatter, or within three standard errors, are shrunk towards 0.
+    logs *= logs**2 / (logs**2 + np.float32(_TEXTURE_SCATTER**2) + 9 * sampling_variance)
     return enlarged(np.exp(logs), expected.shape, CELL)

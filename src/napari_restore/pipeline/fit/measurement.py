@@ -1,4 +1,4 @@
-"""What a sample shows of its noise against the first estimate, whichever model then solves it."""
+"""Measuring a sample's noise against the first estimate, which is the same for every model."""
 
 from typing import NamedTuple
 
@@ -20,8 +20,11 @@ from .variance import KnownNoise
 
 # The network works on differences, so it can follow the noise beside an object a billion times brighter.
 _LEAST_NOISE = 1e-9
-_MOST_QUANTISATION = 0.002  # About that of 8-bit data. Coarser steps are a drawing's colours.
-_FEW_OUTLIERS = 0.03  # From twice this share they count in full.
+# The largest deviation that counts as rounding: about that of 8-bit data. Coarser steps are a drawing's colours.
+_MOST_QUANTISATION = 0.002
+# With no blur, outliers add to a single Gaussian's variance from this share of the pixels, and in full from twice it.
+_FEW_OUTLIERS = 0.03
+_MOST_NEGATIVE = 0.02  # With this share of the estimate clearly below zero, the result gets no floor unless asked.
 
 
 class Guide(NamedTuple):
@@ -34,14 +37,14 @@ class Guide(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    """What a sample shows.
+    """What was measured on a sample.
 
     Attributes
     ----------
     known, levels, local, profile
         See their classes.
     variance : array
-        The noise's at each pixel.
+        The noise's variance at each pixel.
     guide : Guide
         What a result is checked against.
     cleaned, sound : array
@@ -89,7 +92,7 @@ def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Mea
     guide, scale = Guide(found.image, found.variance, variance + local.hidden, good), 1.0
     cleaned = observed if seen is None else np.where(seen, observed, found.image)
     sound = unsaturated & (True if valid is None else valid)
-    # Where most pixels were outliers, the finest detail is the filling's and says nothing of the PSF.
+    # Where most pixels were outliers, the finest detail was filled in and says nothing of the PSF.
     if setup.geometry.psf is not None and (seen is None or 2 * np.count_nonzero(seen) > np.count_nonzero(sound)):
         scale = fitting_scale(cleaned, sound, guide.variance, profile.correlation, setup.geometry.psf)
     floor = _floor(request, known, profile, found.image)
@@ -103,7 +106,7 @@ def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Mea
 def _outliers_power(heights: Array, direct: bool) -> float:
     """Return the mean square of the outliers that a single Gaussian law has to cover, given their heights."""
     power = float(np.mean(heights**2 * (np.abs(heights) < SPIKE_HEIGHT), dtype=float))
-    # Under a blur, any outlier that is fitted rings. With none, a few only stay, and are not worth smoothing all for.
+    # Under a blur, any outlier that is fitted rings. With no blur, a few merely remain, which beats smoothing more.
     return power * float(np.clip(np.mean(heights != 0) / _FEW_OUTLIERS - 1, 0, 1)) if direct else power
 
 
@@ -111,8 +114,8 @@ def _floor(request: Request, known: KnownNoise, profile: NoiseProfile, estimate:
     wanted, curve = request.settings.nonnegative, profile.curve
     counted = request.model.follows_intensity and curve.gain > 0 and request.settings.abel_axis is None
     # Counts with a background taken off can be negative on average, and must then stay so.
-    above = np.mean(estimate < known.zero - max(curve.additive, curve.least) ** 0.5) < 0.02
-    if wanted or (wanted is None and counted and above):
+    nonnegative = np.mean(estimate < known.zero - max(curve.additive, curve.least) ** 0.5) < _MOST_NEGATIVE
+    if wanted or (wanted is None and counted and nonnegative):
         return known.zero if known.origin is None else max(known.origin, known.zero)
     return None
 

@@ -29,21 +29,28 @@ from .variance import (
     with_floor,
 )
 
-# With less weight than this at the typical pixel, the scene outweighs the noise nearly everywhere.
+# Below this mean `NoiseTraces.weight`, the scene's detail hides the noise nearly everywhere.
 _RESOLVED = 0.1
 _ENOUGH_PIXELS = 10_000  # For a mean over the image.
 # Where all the data are near a bound, the variance before clipping was up to this many times what is left.
 _CLIPPED_LOSS = 3
-_GRAIN_CHANCE = 5  # Over the root of the number of pixels, it is the relative error of their mean grain.
+_GRAIN_ERROR = 5  # The relative error of the mean grain of n pixels is this over √n.
 # Edges and texture raise a bin's log variance by up to about this much, so a smaller rise is mostly discounted.
 _TEXTURE_BEND = 0.45
-_HIDDEN_SHARE = 0.8  # Of what only the network sees, about this much is noise on simulated frames.
-_MOST_COUNTED_CORRELATION = 0.3  # Texture feigns less between neighbours; a scintillator or a scanner makes more.
-_DISAGREEMENT = 4  # The network overstates the variance by up to this on sharp scenes with white noise.
+# Bends are averaged over neighbouring bins by these taps, and with a bend of 0 that has this weight.
+_BEND_TAPS, _NO_BEND_WEIGHT = (0.25, 1, 0.25), 0.05
+_UNEVENNESS_QUANTILES = 0.05, 0.95  # The places that count as the least and the most noisy.
+# Of the variance that the network finds beyond the measured one, about this share is noise on simulated frames.
+_HIDDEN_SHARE = 0.8
+# Counted photons correlate less than this between neighbours, texture included. A scintillator or a scanner gives more.
+_MOST_COUNTED_CORRELATION = 0.3
+# The network overstates the variance by up to this factor on sharp scenes with white noise.
+# Noise is taken to be hidden where the factor is larger at this quantile of the image.
+_MOST_OVERSTATED, _UNSEEN_QUANTILE = 4, 0.75
 
 
 class LocalNoise(NamedTuple):
-    """A prediction, the factor for the variance at each place, and the variance that may hide under the scene."""
+    """A prediction, the variance's local factor, and the further variance that the scene's detail may hide."""
 
     prediction: Prediction
     place: Array
@@ -52,7 +59,7 @@ class LocalNoise(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseProfile:
-    """How large the noise is, and how neighbours share it.
+    """The noise's variance and its spatial correlation.
 
     Attributes
     ----------
@@ -80,9 +87,9 @@ class NoiseProfile:
     grain : float
         The usual `NoiseTraces.grain` over the variance.
     unevenness : float
-        The ratio of the deviations in the sample's loudest and quietest places, at like intensity.
+        The ratio of the deviations in the sample's most and least noisy places, at like intensity.
     unseen : float
-        How far noise may hide under a scene with few calm places, from 0 to 1.
+        The confidence, from 0 to 1, that a scene with few flat areas hides more noise than was measured.
     """
 
     curve: Curve
@@ -121,7 +128,7 @@ class NoiseProfile:
         )
 
     def with_outliers(self, variance: float) -> "NoiseProfile":
-        """Return the profile for a model that has to take outliers of some mean square for noise. They are white."""
+        """Return the profile with the outliers' mean square added as white noise, for a model with no outlier law."""
         spectra = self.spectra
         if variance > self.mean_variance:
             spectra = tuple(each._replace(correlation=WHITE) for each in spectra)
@@ -164,7 +171,7 @@ def fit_profile(
 ) -> NoiseProfile:
     """Measure the noise of data whose values pile up at `bounds`."""
     profile = _fitted(observed, estimate, seen, known, bounds, may_count=True)
-    # Spread noise can have a count's finest grain by chance. Counted photons are not spread.
+    # The grain of correlated noise can match a Poisson law by chance, but counted photons are uncorrelated.
     if profile.counted and max(profile.correlation.neighbours) > _MOST_COUNTED_CORRELATION:
         return _fitted(observed, estimate, seen, known, bounds, may_count=False)
     return profile
@@ -216,8 +223,8 @@ def _fitted(
     profile = replace(profile, curve=curve, bends=_bends(bins, curve, known))
     if counting or known.fixes_level:
         return profile
-    certain = profile.variance_at(estimate.image) * np.float32(1 if profile.resolved else min(profile.grain, 1))
-    return replace(profile, unseen=_unseen(everywhere.square / certain))
+    measured = profile.variance_at(estimate.image) * np.float32(1 if profile.resolved else min(profile.grain, 1))
+    return replace(profile, unseen=_unseen(everywhere.square / measured))
 
 
 def _clipped_deviations(
@@ -242,7 +249,7 @@ def _with_spectra(
     expected = profile.variance_at(smooth(estimate.image, 1))
     profile = replace(profile, grain=float(np.average(quiet.grain / expected, weights=quiet.weight + 1e-20)) + 1e-9)
     place = profile.place_factor(estimate, everywhere)
-    least, most = np.quantile(place[..., ::CELL, ::CELL], [0.05, 0.95])
+    least, most = np.quantile(place[..., ::CELL, ::CELL], _UNEVENNESS_QUANTILES)
     return replace(
         profile,
         spectra=_spectra(expected * place, estimate, quiet),
@@ -254,30 +261,29 @@ def _with_spectra(
 def _genuine_share(profile: NoiseProfile, quiet: NoiseTraces) -> float:
     """Return the factor by which the spectrum corrects the measured variance."""
     genuine = float(np.mean([each.factor * each.genuine for each in profile.spectra]))
-    if profile.correlation.white:  # Then the grain is all of the noise, with the least of the scene in it.
+    if profile.correlation.white:  # Then the grain measures all of the noise, and holds the least of the scene.
         weight = quiet.weight.astype(float) + 1e-20
-        return min(genuine, profile.grain * (1 + _GRAIN_CHANCE * float(np.sqrt((weight**2).sum()) / weight.sum())))
+        return min(genuine, profile.grain * (1 + _GRAIN_ERROR * float(np.sqrt((weight**2).sum()) / weight.sum())))
     return genuine
 
 
 def _unseen(excess: Array) -> float:
-    """Return `NoiseProfile.unseen`, given the network's view of the noise over the measured variance.
+    """Return `NoiseProfile.unseen`, given the network's expected square of the noise over the measured variance.
 
-    Where the two differ by far over a good part of the image, the measurement has only the noise's white part.
+    Where that ratio is large over much of the image, only the noise's white part was measured.
     """
-    ratio = float(np.quantile(smooth(excess, 2)[..., ::CELL, ::CELL], 0.75))
-    return float(np.clip(np.log(max(ratio / _DISAGREEMENT, 1)), 0, 1))
+    ratio = float(np.quantile(smooth(excess, 2)[..., ::CELL, ::CELL], _UNSEEN_QUANTILE))
+    return float(np.clip(np.log(max(ratio / _MOST_OVERSTATED, 1)), 0, 1))
 
 
 def _bends(bins: Bins, curve: Curve, known: KnownNoise) -> tuple[NDArray, NDArray]:
+    """Return `NoiseProfile.bends`."""
     if known.fixes_level:
         return np.zeros(1), np.zeros(1)
     logs = np.log(np.maximum(bins.variance, curve.least / 10) / curve(bins.intensity))
-    pooled, trust = (
-        ndimage.convolve1d(each, [0.25, 1, 0.25], mode="constant") for each in (bins.trust * logs, bins.trust)
-    )
-    logs = pooled / (trust + 0.05)
-    # A detector's variance has no hump between levels that follow the curve. A brightness that only edges have does.
+    pooled, trust = (ndimage.convolve1d(each, _BEND_TAPS, mode="constant") for each in (bins.trust * logs, bins.trust))
+    logs = pooled / (trust + _NO_BEND_WEIGHT)
+    # A hump between bins that follow the curve comes from a brightness that only edges have, so it is capped.
     beside = [max(np.median(logs[: at + 1]), np.median(logs[at:]), 0) for at in range(len(logs))]
     logs = np.minimum(logs, np.add(beside, _TEXTURE_BEND))
     return bins.intensity, logs**3 / (logs**2 + np.where(logs > 0, _TEXTURE_BEND, _TEXTURE_BEND / 3) ** 2)

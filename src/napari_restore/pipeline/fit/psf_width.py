@@ -15,12 +15,14 @@ from ..blind.power import taper
 
 _RINGS, _RING_WIDTH = np.arange(0.04, 0.42, 0.02), 0.016  # In cycles for each pixel.
 _CLEAR_OF_NOISE = 3  # The least ratio of a ring's power to the noise's.
-_RISE = 1.5  # A smaller one comes by chance.
-_LEAST_PASSED = 2e-5  # No deconvolution reaches fainter frequencies.
-_SCALES = np.arange(1, 0.39, -0.02)
+# The scene's power has to rise by this factor to count. The PSF is then narrowed until its log rises less than this.
+_RISE, _LEVEL_RISE = 1.5, 0.05
+_LEAST_PASSED = 2e-5  # No deconvolution recovers a frequency of which the PSF passes less power.
+_LEAST_SPECTRUM = 0.3  # A floor for the noise's fitted spectrum, which is least reliable where it is faint.
+_SCALES = np.arange(1, 0.39, -0.02)  # The factors for the PSF's width that are tried.
 # Pixels this near to the border, to a gap or to saturation hold edges that no optics made.
 _CLEARANCE = 10
-_FEW_PLACES = 0.06
+_SHARPEST_SHARE = 0.06  # The share of the pixels, those with the most fine detail, that a second look leaves out.
 
 
 def fitting_scale(cleaned: Array, sound: Mask, variance: Array, correlation: Correlation, psf: NDArray) -> float:
@@ -47,8 +49,7 @@ class _Rings:
         self._radius, self._cosines = np.hypot(y[:, None], x), fft.dctn(cleaned, axes=(-2, -1), norm="ortho")
         self._coarse = np.s_[:: len(y) // 64 + 1, :: len(x) // 64 + 1]
         self._y, self._x, self._psf, self._variance = y[self._coarse[0]], x[self._coarse[1]], psf, variance
-        # The fitted spectrum is least sure where it is faint.
-        self._spectrum = np.maximum(correlation.on_grid(self._y, self._x), 0.3)
+        self._spectrum = np.maximum(correlation.on_grid(self._y, self._x), _LEAST_SPECTRUM)
 
     def _energy(self, number: int) -> Array:
         passed = fft.idctn(self._cosines * _ring(self._radius, number), axes=(-2, -1), norm="ortho")
@@ -72,9 +73,11 @@ class _Rings:
         return powers
 
     def sharpest(self, where: Mask, number: int) -> Mask:
-        """Return the places that hold most of a fine ring's power, if they are few."""
+        """Return the surroundings of the pixels with the most power in a ring."""
         energy = smooth(self._energy(number), _CLEARANCE / 4) * where
-        return ndimage.maximum_filter(energy > np.quantile(energy[where], 1 - _FEW_PLACES), _CLEARANCE, axes=(-2, -1))
+        return ndimage.maximum_filter(
+            energy > np.quantile(energy[where], 1 - _SHARPEST_SHARE), _CLEARANCE, axes=(-2, -1)
+        )
 
     def scale(self, powers: list[float]) -> float:
         """Return the largest factor for the PSF's width at which the scene's power does not rise."""
@@ -94,7 +97,7 @@ class _Rings:
         # The scene is taken to go on falling at half the rate at which it began.
         slope = min(float(given[2] - given[0]) / np.log(_RINGS[2] / _RINGS[0]), 0) / 2
         trend = slope * np.log(_RINGS[: len(powers)])
-        return float(next((scale for scale in _SCALES if rise(scene(scale) - trend) < 0.05), _SCALES[-1]))
+        return float(next((scale for scale in _SCALES if rise(scene(scale) - trend) < _LEVEL_RISE), _SCALES[-1]))
 
 
 def _ring(radius: Array, number: int) -> Array:

@@ -10,22 +10,32 @@ from numpy.typing import NDArray
 from ...noise import Curve, clipping
 
 _BINS = 14
-# Beyond this many pixels, a bin's error is the first estimate's bias and no longer chance.
-_ENOUGH = 300
-# What a pixel's grain counts for, and a bin's: neighbours share most of it, and sharp edges feign it.
+# A bin of this summed weight counts half. Beyond it, the first estimate's bias outweighs the sampling error.
+_HALF_TRUST_WEIGHT = 300
+# The weight of one pixel's grain, and the most for a bin's: neighbours' grain is correlated, and sharp edges add to it.
 _GRAIN_WEIGHT, _MOST_GRAIN_WEIGHT = 0.2, 40
-_CALM_WORTH = 6  # Against the grain, which misses all noise that is spread.
+_ENERGY_PREFERENCE = 6  # The factor of the expected square's weight against the grain's, which misses correlated noise.
 _UNDERSTATED = 1.6  # On thin bright lines, the noise is often this many times what the network guesses.
-_GRAIN_SCATTER = 1.5  # Between bins, by chance.
+# The bright bins' grain is capped by shot noise, whose gain is this quantile of theirs, times this margin for scatter.
+_GAIN_QUANTILE, _GRAIN_SCATTER = 0.3, 1.5
 # The log-likelihood that a term of the curve has to add for each bin: the variance then varies by a sixth.
 _WORTH_A_TERM = 0.006
-_TEXTURE = 1.1  # A bin whose variance exceeds the curve by more than this may hold some.
-# Whole steps are taken for photons where the variance is within a quarter of what that law allows.
+_MULTIPLICATIVE_PENALTY = 0.2  # The multiplicative term is penalised by this share more.
+_TEXTURE_RATIO = 1.1  # A bin whose variance is above this many times the curve's may hold texture, and counts less.
+# The log-likelihood that the Poisson law may lose for each bin: the variance is then within a quarter of that law's.
 _WORTH_COUNTING = 0.012
+# In squared steps: the Poisson curve's least variance, and an allowance for the estimate's error in dark areas.
+_LEAST_COUNTED, _COUNTING_SLACK = 0.01, 0.05
 # Nearer than this many deviations to a clipped end, the variance is not the detector's.
 _CLEAR_OF_BOUND = 1.7
+_CUT_DEVIATIONS = np.geomspace(0.2, 1, 12)  # Those that `cut_variance` tries, as shares of the largest.
 # No pixel gets more than this many times the typical one's weight.
 _MOST_PRECISION = 50
+# Zero may be the offset if it is below the lowest possible one by at most this share of the light that the darkest
+# level's variance stands for plus this many photons, and above the darkest level by at most this much of the span.
+_BELOW_SHARE, _BELOW_PHOTONS, _ABOVE_DARKEST = 0.1, 0.2, 0.05
+# Zero also has to agree with the measured offset, to within its error and this share of that light.
+_OFFSET_SLACK = 0.15
 
 
 @dataclass(frozen=True)
@@ -69,7 +79,7 @@ class Bins(NamedTuple):
     @property
     def trust(self) -> NDArray:
         """Each bin's weight in a fit, up to 1."""
-        return self.weight / (self.weight + _ENOUGH)
+        return self.weight / (self.weight + _HALF_TRUST_WEIGHT)
 
     def take(self, chosen: NDArray) -> "Bins":
         """Return some of the bins."""
@@ -88,8 +98,9 @@ def bin_numbers(intensity: NDArray) -> NDArray:
 def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray, grain: NDArray) -> Bins:
     """Pool pixels by their bins' numbers.
 
-    `energy` is the noise's expected square, which holds as far as its `weight` says. Bins that lie on bright
-    spots and steep slopes have no weight. They are measured by their `grain`, in the calm pixels' proportion.
+    `energy` is the noise's expected square, and `weight` is its reliability. Bins that lie on bright
+    spots and steep slopes have no weight. They are measured by their `grain`, scaled by the ratio of variance to
+    grain in the reliable pixels.
     """
     used = np.bincount(number) > 0
 
@@ -97,10 +108,10 @@ def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray
         return np.bincount(number, values)[used]
 
     counts, weights = np.bincount(number)[used], pooled(weight)
-    variances, calm_grains = (pooled(weight * each) / weights + 1e-24 for each in (energy, grain))
-    # A scene's own grain only adds, and where it does the estimate's error adds too.
-    proportion = np.exp(np.average(np.log(variances / calm_grains), weights=weights))
-    # A pixel or two can have no grain by chance, so each bin gains one with that of the calmer bin beside it.
+    variances, weighted_grains = (pooled(weight * each) / weights + 1e-24 for each in (energy, grain))
+    # Fine detail adds to the grain, but also to the estimate's error, so it partly cancels in their ratio.
+    proportion = np.exp(np.average(np.log(variances / weighted_grains), weights=weights))
+    # A pixel or two can have no grain by chance, so each bin gains a pixel with its neighbours' lesser mean grain.
     beside = np.pad(pooled(grain) / counts, 1, "reflect")
     grains = (pooled(grain) + np.minimum(beside[:-2], beside[2:])) / (counts + 1)
     by_grain = np.minimum(proportion * (grains + 1e-24), _UNDERSTATED * variances)
@@ -109,11 +120,11 @@ def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray
     usual = int(np.argmax(counts > counts.max() / 2))
     light = means - means[usual]
     if (bright := light > 3 * np.sqrt(by_grain)).any():
-        gain = np.quantile(by_grain[bright] / light[bright], 0.3)
+        gain = np.quantile(by_grain[bright] / light[bright], _GAIN_QUANTILE)
         by_grain[bright] = np.minimum(by_grain[bright], by_grain[usual] + _GRAIN_SCATTER * gain * light[bright])
-    backing = np.minimum(_GRAIN_WEIGHT * counts, _MOST_GRAIN_WEIGHT)
-    share = backing / (backing + _CALM_WORTH * weights)
-    return Bins(means, variances ** (1 - share) * by_grain**share, weights + backing)
+    grain_weights = np.minimum(_GRAIN_WEIGHT * counts, _MOST_GRAIN_WEIGHT)
+    share = grain_weights / (grain_weights + _ENERGY_PREFERENCE * weights)
+    return Bins(means, variances ** (1 - share) * by_grain**share, weights + grain_weights)
 
 
 def counting_curve(bins: Bins, known: KnownNoise, lowest: float) -> Curve | None:
@@ -122,12 +133,11 @@ def counting_curve(bins: Bins, known: KnownNoise, lowest: float) -> Curve | None
         return None
     origins = (known.zero, lowest) if known.origin is None else (known.origin,)
     curves = [
-        Curve(0.0, known.step, 0.0, origin, 0.01 * known.step**2)
+        Curve(0.0, known.step, 0.0, origin, _LEAST_COUNTED * known.step**2)
         for origin in origins
         if origin <= lowest + known.step / 2
     ]
-    # In the dark, the estimate's own error is a large part of the light.
-    slack = 0.05 * known.step**2
+    slack = _COUNTING_SLACK * known.step**2
     losses = [_loss(bins._replace(variance=bins.variance + slack), curve(bins.intensity) + slack) for curve in curves]
     if (
         not curves
@@ -147,16 +157,17 @@ def clear_of(bins: Bins, bounds: tuple[float, float]) -> Bins | None:
 def cut_variance(observed: NDArray, estimate: NDArray, bound: float, most: float) -> float:
     """Return the variance, up to `most`, at which Gaussian noise would pile as many pixels on a bound.
 
-    The count follows the very tail that is cut, which for skewed noise the variance does not.
+    That count measures the tail that is cut off, which the variance of skewed noise does not.
     """
     room, piled = np.abs(estimate - bound), np.mean(observed == np.float32(bound))
-    deviations = most**0.5 * np.geomspace(0.2, 1, 12)
+    deviations = most**0.5 * _CUT_DEVIATIONS
     shares = [np.mean(1 - np.interp(room / each, clipping.MEANS, clipping.UNCUT)) for each in deviations]
     return float(np.interp(piled, shares, deviations)) ** 2
 
 
 def fit_curve(bins: Bins, known: KnownNoise) -> Curve:
     """Return the curve that explains the bins best for its number of terms."""
+    # Terms 0, 1 and 2 are the powers of the light: read, shot and multiplicative noise.
     given = known.additive, known.gain, known.multiplicative
     rounding = np.average(bins.variance, weights=bins.weight) < known.step**2 / 8
     optional = [] if known.multiplies or rounding else [term for term in (1, 2) if given[term] is None]
@@ -173,8 +184,8 @@ def fit_curve(bins: Bins, known: KnownNoise) -> Curve:
         basis = np.maximum(bins.intensity - origin, 0) ** np.arange(3)[:, None]
         additive, gain, multiplicative = _gamma_regression(basis, bins, given, free).tolist()
         curve = Curve(additive, gain, multiplicative, origin, 1e-30)
-        price = (len(extra) + 0.2 * (2 in extra)) * (_WORTH_A_TERM + 4 / bins.weight.sum())
-        loss = _loss(bins, curve(bins.intensity)) + price
+        penalty = (len(extra) + _MULTIPLICATIVE_PENALTY * (2 in extra)) * (_WORTH_A_TERM + 4 / bins.weight.sum())
+        loss = _loss(bins, curve(bins.intensity)) + penalty
         scored.append((loss, replace(curve, additive=given[0]) if given[0] is not None and not curve.gain else curve))
     return min(scored, key=lambda pair: pair[0])[1]
 
@@ -186,7 +197,7 @@ def with_floor(curve: Curve, intensity: NDArray, known: KnownNoise) -> Curve:
 
 
 def _loss(bins: Bins, expected: NDArray) -> float:
-    """Return how much less likely a typical bin's noise is under an expected variance than under its own."""
+    """Return the mean log-likelihood that the bins lose under an expected variance, against their own."""
     ratio = bins.variance / expected.astype(float)
     return float(np.average(np.minimum(ratio - np.log(ratio) - 1, 2), weights=bins.trust)) / 2
 
@@ -197,7 +208,7 @@ def _gamma_regression(basis: NDArray, bins: Bins, given: tuple[float | None, ...
     rest, expected = bins.variance - factors @ basis, bins.variance
     for _ in range(4):
         # Texture only ever adds energy, so bins above the curve count for less.
-        scale = np.sqrt(bins.trust * np.minimum(1, _TEXTURE * expected / bins.variance) ** 3) / expected
+        scale = np.sqrt(bins.trust * np.minimum(1, _TEXTURE_RATIO * expected / bins.variance) ** 3) / expected
         factors[free], active = 0, list(free)
         while active:
             solution = np.linalg.lstsq((basis[active] * scale).T, rest * scale, rcond=None)[0]
@@ -215,8 +226,7 @@ def place_origin(
     """Split the variance at the darkest level into read noise and the shot noise of background light.
 
     The variances alone cannot. Counted light is skewed and read noise is not, so the third cumulant, which is
-    gain² · light, does. That needs `white` noise. The offset is taken as zero
-    wherever that agrees with the data.
+    gain² · light, does. That needs `white` noise. The offset is taken as zero wherever that agrees with the data.
     """
     lowest = curve.origin - curve.additive / curve.gain
     if known.additive is not None:
@@ -228,8 +238,9 @@ def place_origin(
         weights /= weights.sum()
         origin = float(weights @ offsets)
         error = 2 * float(np.sqrt(weights**2 @ (offsets - origin) ** 2))
-    possible = lowest - 0.1 * curve.additive / curve.gain - 0.2 * curve.gain <= known.zero <= curve.origin + 0.05
-    if possible and abs(origin - known.zero) < 3 * error + 0.15 * (curve.origin - lowest):
+    least = lowest - _BELOW_SHARE * curve.additive / curve.gain - _BELOW_PHOTONS * curve.gain
+    possible = least <= known.zero <= curve.origin + _ABOVE_DARKEST
+    if possible and abs(origin - known.zero) < 3 * error + _OFFSET_SLACK * (curve.origin - lowest):
         origin = known.zero
     origin = float(np.clip(origin, lowest, curve.origin))
     return replace(curve, additive=max(curve.gain * (origin - lowest), 0.0), origin=origin)

@@ -17,19 +17,25 @@ BAND_WIDTHS = (1.0, 2.5, 6.0)
 WHITE_BANDS = np.array([0.872, 0.221, 0.0866], np.float32)
 # Wide enough to hold about 300 pixels, so that a roughness is steady to a few per cent.
 _ROUGHNESS_WIDTH = 5.0
-# Below this share of the values, or of this floor for them, all roughness is float32's rounding.
+# Roughness below this share of a value is float32's rounding. Values near zero count as at least this large.
 _ROUNDING, _LEAST_VALUE = np.float32(2e-7), np.float32(0.002)
 # A spot's own size, over which its sharpness is judged whatever its height.
 _SPOT_WIDTH = 1.5
-# Noise that is a smaller part of the local contrast is not worth resolving.
-_FINEST = np.float32(0.003)
-# Bands are passed on unbent up to this many units, since the estimator has to filter them linearly.
-_LINEAR = 5
+# The unit is at least this share of the local contrast, since fainter noise is not worth resolving.
+_LEAST_UNIT = np.float32(0.003)
+# Bands are compressed by arcsinh only beyond this many units, since the estimator has to filter them linearly.
+# Below that, they are scaled by this gain.
+_LINEAR, _LINEAR_GAIN = 5, 0.8
+_BROAD_CONTRAST = np.float32(0.3)  # The broadest band's weight in the local contrast.
+_ROOTS_TO_DEVIATION = np.float32(1.48)  # σ over the squared mean of √|x|, for Gaussian x.
+_LEAST_BAND = 0.02  # Added to a band's relative deviation, so that an empty band has a finite log.
+_LEAST_HEIGHT = np.float32(0.5)  # Added to a spot's height in units, so that flat areas do not look sharp.
 BASE = 2  # The deconvolution that the sharpening network starts from.
-_DOUBT_WIDTH = 2.5  # The window over which the deconvolutions' disagreement is taken.
-_LEAST_DOUBT = np.float32(0.05)  # Of the mean one, so that two deconvolutions that agree do not shrink the unit.
+_DISAGREEMENT_WIDTH = 2.5  # The window over which the deconvolutions' disagreement is taken.
+# This share of the mean disagreement is added to each, so that two deconvolutions that agree do not shrink the unit.
+_LEAST_DISAGREEMENT = np.float32(0.05)
 _MISFIT_GAIN = np.float32(8)  # Makes a misfit that is just beyond chance about 1.
-_BEND = np.array([1, -2, 1], np.float32) / np.float32(6**0.5)
+_CURVATURE = np.array([1, -2, 1], np.float32) / np.float32(6**0.5)  # A second difference of unit norm.
 
 
 class Hint(NamedTuple):
@@ -80,14 +86,14 @@ def noise_colour(band_powers: Array, neighbours: tuple[float, float]) -> Array:
     That is the log of its deviation in each band over that of white noise, and how much more neighbours
     correlate along X than along Y. `band_powers` is for noise of unit variance.
     """
-    levels = np.log(np.sqrt(np.maximum(band_powers, 0)) / WHITE_BANDS + 0.02)
+    levels = np.log(np.sqrt(np.maximum(band_powers, 0)) / WHITE_BANDS + _LEAST_BAND)
     return np.append(levels, 2 * (neighbours[1] - neighbours[0])).astype(np.float32)
 
 
 def network_inputs(plane: Array, known: Mask | None = None, hint: Hint | None = None) -> Inputs:
     """Return the estimator's inputs for a plane whose pixels that are not `known` have been filled in."""
     inputs = _ratios(plane, known, hint)
-    inputs.detail[1:4] = np.float32(0.8 * _LINEAR) * np.arcsinh(inputs.detail[1:4] / np.float32(_LINEAR))
+    inputs.detail[1:4] = np.float32(_LINEAR_GAIN * _LINEAR) * np.arcsinh(inputs.detail[1:4] / np.float32(_LINEAR))
     return inputs
 
 
@@ -100,19 +106,19 @@ def _ratios(plane: Array, known: Mask | None, hint: Hint | None) -> Inputs:
         return smooth(values * present, _ROUGHNESS_WIDTH) / coverage
 
     def typical(values: Array) -> Array:
-        # A mean of roots is moved little by an edge or a spot. The factor makes it σ for Gaussian values.
-        return np.float32(1.48) * local(np.sqrt(np.abs(values))) ** 2
+        # A mean of roots is moved little by an edge or a spot.
+        return _ROOTS_TO_DEVIATION * local(np.sqrt(np.abs(values))) ** 2
 
-    passed, bends = fine + middle, separable(plane, _BEND, _BEND)
+    passed, curvature = fine + middle, separable(plane, _CURVATURE, _CURVATURE)
     rounding = _ROUNDING * (np.abs(plane - passed - broad) + _LEAST_VALUE)
-    contrast = local(np.abs(passed) + np.float32(0.3) * np.abs(broad)) + rounding
-    unit = (typical(passed) if hint is None else hint.deviation) + _FINEST * contrast
-    grain = typical(bends) + _FINEST * contrast
+    contrast = local(np.abs(passed) + _BROAD_CONTRAST * np.abs(broad)) + rounding
+    unit = (typical(passed) if hint is None else hint.deviation) + _LEAST_UNIT * contrast
+    grain = typical(curvature) + _LEAST_UNIT * contrast
     detail = [
         (passed + broad) / (2 * contrast),
         fine / unit,
         2 * middle / unit,
-        bends / grain,
+        curvature / grain,
         2 - 2 * present,
     ]
     context = np.zeros((7, *unit[::2, ::2].shape), np.float32)
@@ -128,8 +134,13 @@ def screening_inputs(plane: Array, known: Mask | None = None) -> tuple[Array, Ar
     detail, context, removals, unit = _ratios(plane, known, None)
     detail[1:4] = np.arcsinh(detail[1:4])
     excess, fine, passed, _ = removals
-    height = smooth(np.abs(passed), _SPOT_WIDTH) + np.float32(0.5)
-    shapes = [np.arcsinh(excess), excess / height, fine / height, separable(plane, _BEND, _BEND) / (unit * height)]
+    height = smooth(np.abs(passed), _SPOT_WIDTH) + _LEAST_HEIGHT
+    shapes = [
+        np.arcsinh(excess),
+        excess / height,
+        fine / height,
+        separable(plane, _CURVATURE, _CURVATURE) / (unit * height),
+    ]
     return np.concatenate([detail, shapes]), context[:2]
 
 
@@ -153,12 +164,12 @@ def sharpening_inputs(
     changes = np.stack([plane - base for number, plane in enumerate(planes) if number != BASE])
     fine, middle, broad = bands(base)
     rounding = _ROUNDING * (np.abs(base) + _LEAST_VALUE)
-    # A geometric mean, since the boldest deconvolutions may be nothing but noise.
-    doubts = smooth(np.abs(changes), _DOUBT_WIDTH)
-    unit = np.exp(np.log(doubts + _LEAST_DOUBT * doubts.mean(axis=0) + rounding).mean(axis=0))
+    # A geometric mean, since the least regularised deconvolutions may be nothing but noise.
+    disagreements = smooth(np.abs(changes), _DISAGREEMENT_WIDTH)
+    unit = np.exp(np.log(disagreements + _LEAST_DISAGREEMENT * disagreements.mean(axis=0) + rounding).mean(axis=0))
     contrast = smooth(np.abs(fine + middle), _ROUGHNESS_WIDTH) + unit
     changes /= unit
-    shapes = [fine / unit, middle / unit, 3 * separable(base, _BEND, _BEND) / unit]
+    shapes = [fine / unit, middle / unit, 3 * separable(base, _CURVATURE, _CURVATURE) / unit]
     detail = np.concatenate([np.arcsinh(changes), np.arcsinh(shapes), [(fine + middle + broad) / (2 * contrast)]])
     sizes = (deviation, error, contrast, base - dark)
     levels = [np.log(np.clip((each / unit)[::2, ::2], 1e-4, 1e4)) / 2 for each in sizes]
@@ -168,5 +179,5 @@ def sharpening_inputs(
 
 
 def optics_summary(own_share: float, volume: bool, colour: Array) -> Array:
-    """Return how wide the blur is, whether it is in 3-D, and how much the noise is spread."""
+    """Return how wide the blur is, whether it is in 3-D, and how correlated the noise is."""
     return np.array([np.log(own_share) / 2 + 2, volume, colour[1]], np.float32)

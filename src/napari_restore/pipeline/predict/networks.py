@@ -20,7 +20,7 @@ _PIECE = (288, 576)
 # Farther than this from a pixel, the data hardly move the output.
 _REACH = 24
 _STRIDE = 8  # The networks halve a plane three times.
-# float32 holds the square of a unit times this variance, and no honest error is larger.
+# A cap on the networks' log variance, above any real error, which keeps the variance within float32.
 _MOST_LOG_VARIANCE = 20
 
 
@@ -53,9 +53,9 @@ def outlier_probability(planes: Array, known: Mask | None) -> Generator[None, No
     filled, probability = planes if known is None else fill(planes, known), np.empty(planes.shape, np.float32)
 
     def run(piece: _Piece) -> None:
-        detail, context = screening_inputs(filled[piece.outer], _gaps(known, piece))
-        (odds,) = _run("screener", detail=detail, context=context)
-        probability[piece.inner] = expit(odds[0][piece.kept])
+        detail, context = screening_inputs(filled[piece.outer], _known_in(known, piece))
+        (log_odds,) = _run("screener", detail=detail, context=context)
+        probability[piece.inner] = expit(log_odds[0][piece.kept])
 
     yield from _piece_by_piece(run, planes.shape)
     return probability
@@ -71,12 +71,12 @@ def estimate_planes(
 
     def run(piece: _Piece) -> None:
         hint = None if deviation is None else Hint(deviation[piece.outer], colours[piece.inner[0]])
-        detail, context, removals, unit = network_inputs(filled[piece.outer], _gaps(known, piece), hint)
-        noise, logs = _run("estimator", detail=detail, context=context, removals=removals)
-        unit, logs = unit[piece.kept], np.minimum(logs[:, *piece.kept], _MOST_LOG_VARIANCE)
+        detail, context, removals, unit = network_inputs(filled[piece.outer], _known_in(known, piece), hint)
+        noise, log_variances = _run("estimator", detail=detail, context=context, removals=removals)
+        unit, log_variances = unit[piece.kept], np.minimum(log_variances[:, *piece.kept], _MOST_LOG_VARIANCE)
         image[piece.inner] = filled[piece.inner] - unit * noise[0][piece.kept]
-        variance[piece.inner] = unit**2 * np.exp(logs[0])
-        in_bands[:, *_halves(piece.inner)] = unit[::2, ::2] ** 2 * np.exp(logs[1:, ::2, ::2])
+        variance[piece.inner] = unit**2 * np.exp(log_variances[0])
+        in_bands[:, *_halves(piece.inner)] = unit[::2, ::2] ** 2 * np.exp(log_variances[1:, ::2, ::2])
 
     yield from _piece_by_piece(run, planes.shape)
     return Estimate(image, variance, in_bands)
@@ -89,7 +89,7 @@ def sharpen_planes(
 
     `variance` and `error` are the squares of what `sharpening_inputs` takes.
     """
-    image, doubt = np.empty(variance.shape, np.float32), np.empty(variance.shape, np.float32)
+    image, image_variance = np.empty(variance.shape, np.float32), np.empty(variance.shape, np.float32)
 
     def run(piece: _Piece) -> None:
         planes, fits = [each[piece.outer] for each in candidates], [each[_halves(piece.outer)] for each in misfits]
@@ -99,10 +99,10 @@ def sharpen_planes(
             each[0][piece.kept] for each in _run("sharpener", detail=detail, context=context, changes=changes)
         )
         image[piece.inner] = candidates[BASE][piece.inner] + unit[piece.kept] * change
-        doubt[piece.inner] = unit[piece.kept] ** 2 * np.exp(np.minimum(logs, _MOST_LOG_VARIANCE))
+        image_variance[piece.inner] = unit[piece.kept] ** 2 * np.exp(np.minimum(logs, _MOST_LOG_VARIANCE))
 
     yield from _piece_by_piece(run, variance.shape)
-    return image, doubt
+    return image, image_variance
 
 
 def _halves(index: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -110,12 +110,12 @@ def _halves(index: tuple[Any, ...]) -> tuple[Any, ...]:
     return index[0], *(slice(part.start // 2, (part.stop + 1) // 2) for part in index[1:])
 
 
-def _gaps(known: Mask | None, piece: _Piece) -> Mask | None:
+def _known_in(known: Mask | None, piece: _Piece) -> Mask | None:
     return None if known is None or known[piece.outer].all() else known[piece.outer]
 
 
 def _piece_by_piece(run: Callable[[_Piece], None], shape: tuple[int, ...]) -> Steps:
-    """Run on all pieces, which do not depend on the number of threads, and yield after each round of them."""
+    """Run on all pieces, yielding after each round. The cuts do not depend on the number of threads."""
     spans = (_spans(length, most) for length, most in zip(shape[1:], _PIECE, strict=True))
     pieces = [
         _Piece((number, y[0], x[0]), (number, y[1], x[1]), (y[2], x[2]))

@@ -19,10 +19,11 @@ from .candidates import BlurredData, darkest
 from .polish import at_strength, unclipped, with_coarse_scale, with_patches, within_noise
 from .sharpening import sharpened
 
-# Planes of a volume that are transformed together. Two sets of runs, half a run apart, hide each other's ends.
+# Planes of a volume that are transformed together. Averaging two sets of runs, half a run apart, hides their seams.
 _RUN = 4
-_MOST_ERROR = 0.3  # That of a blind guess, for a scene that spans 1. Deep in a hole the network claims more.
-# While an E-step changes its mind on more than this share of the pixels, the estimate is made again.
+# The error of a guess without data, for a scene that spans 1. It caps the network's, which is larger deep in a gap.
+_MOST_ERROR = 0.3
+# While an E-step reclassifies more than this share of the pixels, the estimate is made again.
 _UNSETTLED, _MOST_ROUNDS = 0.01, 3
 
 
@@ -78,8 +79,8 @@ class NetworkSolve:
         self.beyond: Array | None = None
         self.denoised: Array | None = None
         self.offsets: Array | None = None
-        noisy = np.broadcast_to(np.float32(plan.noise.profile.mean_variance), observed.shape)
-        self.estimate = Estimate(observed, noisy, ABSENT)
+        variance = np.broadcast_to(np.float32(plan.noise.profile.mean_variance), observed.shape)
+        self.estimate = Estimate(observed, variance, ABSENT)
         portions = shares(plan.noise.mixture)
         self.weights = np.broadcast_to(portions.reshape(-1, 1, 1, 1, 1), (len(portions), *observed.shape))
         if local is not None:
@@ -136,7 +137,7 @@ class NetworkSolve:
             self._local = profile.locally(observed, prediction)
         (prediction, place, hidden), self._local = self._local, None
         runs = [(_RUN, 0), (_RUN, _RUN // 2)] if self._operator.volume else [(1, 0)]
-        # A blur along Z hides the runs' ends, so that one set will do.
+        # A blur along Z hides the runs' seams, so that one set will do.
         bases = [Basis(observed.shape, *run) for run in runs[: 1 if self._operator.blurs_depth else None]]
         for _ in range(_MOST_ROUNDS):
             self.weights = pixel_weights(
@@ -146,7 +147,7 @@ class NetworkSolve:
             changed = np.mean(
                 (True if good is None else good) != (True if prediction.seen is None else prediction.seen)
             )
-            # The network was trained on the variance at this blur of the data, which does not hang on its own output.
+            # The network was trained on the variance at this blur of the data, which hardly depends on its own output.
             variance = place * profile.variance_at(smooth(self._cleaned(good), 1))
             self._accept((yield from estimate(observed, good, bases, variance, profile.shapes)))
             prediction = prediction._replace(estimate=self.estimate, seen=good)
@@ -161,7 +162,7 @@ class NetworkSolve:
     def _fused(
         self, good: Mask | None, place: Array, sides: Sequence[Sequence[Neighbour]]
     ) -> Generator[None, None, tuple[Mask | None, Array]]:
-        """Replace the data by their mean over time, and return its good pixels and its share of the variance."""
+        """Replace the data by their mean over time, and return its good pixels and its variance over one frame's."""
         profile, everywhere = self._plan.noise.profile, np.ones(self._observed.shape, bool)
         good, valid = (everywhere if each is None else each for each in (good, self._valid))
         noise = FrameNoise(lambda image: place * profile.variance_at(image), profile.curve.gain, profile.correlation)

@@ -16,9 +16,12 @@ from .refinement import Refinement, Refiner, refiner
 from .reweighting import Problem, Stage, WeightedSolver
 from .screen import ScreeningRules, screen
 
-# Weights that keep following the estimate leave it a moving target, for no gain after these rounds.
+# The E-steps under the final mixture. More would keep changing the energy, for no gain.
 _SHARP_ROUNDS, _BLURRED_ROUNDS = 1, 3
-_MEAN_WINDOW = 63
+_MEAN_WINDOW = 63  # The side of the window in which the data's mean is restored.
+_MOST_MEAN_CHANGE = 0.5  # The cap on that correction: a share of the light, or of the span under constant noise.
+# Above this `Operator.own_share`, a lone bright pixel may be real, and only one of this height counts as a spike.
+_SHARP_SHARE, _SHARP_SPIKE_HEIGHT = 0.5, 100.0
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,9 @@ class SolverPlan:
 
 
 def screened_problem(observed: Array, valid: Mask | None, operator: Operator, rules: ScreeningRules | None) -> Problem:
-    """Return the solver's plane for working data."""
+    """Return the solver's problem for working data."""
     # No blurred scene holds a lone pixel far outside its range, and fitting one would ring everywhere.
-    # With no blur it may be real, unless it is absurdly far out.
-    height = SPIKE_HEIGHT if operator.own_share < 0.5 else 100.0
+    height = SPIKE_HEIGHT if operator.own_share < _SHARP_SHARE else _SHARP_SPIKE_HEIGHT
     if rules is None and max(observed.max(), -observed.min()) > height + 1:
         spikes = isolated_spikes(observed, height)
         valid = ~spikes if valid is None else valid & ~spikes
@@ -86,7 +88,7 @@ class VariationalSolve:
             yield from self._follow_path()
         tolerance = self._tolerance or run.tolerance()
         while not run.exhausted:
-            yield from run.round(steps=5 if not run.plane.unblurred else 1 if 0 < run.solver.iterations < 6 else 3)
+            yield from run.round(steps=5 if not run.problem.unblurred else 1 if 0 < run.solver.iterations < 6 else 3)
             self.converged = run.settled(tolerance)
             if self.converged:
                 break
@@ -99,7 +101,7 @@ class VariationalSolve:
     def _follow_path(self) -> Steps:
         run, plan = self.run, self._plan
         final = plan.stage
-        rounds = _SHARP_ROUNDS if run.plane.unblurred else _BLURRED_ROUNDS
+        rounds = _SHARP_ROUNDS if run.problem.unblurred else _BLURRED_ROUNDS
         rounds *= not final.mixture.fixed or plan.prior.adapts
         for stage in [*plan.path, *[final] * (rounds + 1)][1:]:
             yield from run.round()
@@ -112,7 +114,7 @@ class VariationalSolve:
         return self.run.solver.feasible(None if self._refiner is None else self._refiner.image)
 
     def finished(self, noise: NoiseFit) -> Array:
-        """Return the estimate as it is to be handed out."""
+        """Return the final estimate, with its local mean restored where the plan asks for that."""
         run, image = self.run, self.current()
         if run.stage.mixture is not self._plan.stage.mixture:  # Stopped before it came to the final laws.
             run.reweigh(self._plan.stage)
@@ -120,21 +122,22 @@ class VariationalSolve:
 
     def _with_mean_kept(self, image: Array, noise: NoiseFit) -> Array:
         """Give back the light that is lost where noise is skewed, or where bright pixels are smoothed more."""
-        run, operator, curve = self.run, self.run.plane.operator, self.run.stage.mixture.curve
+        run, operator, curve = self.run, self.run.problem.operator, self.run.stage.mixture.curve
         fitted = operator.observe(image)
         good = run.weights[[not part.outlier for part in noise][: len(run.weights)]].sum(axis=0)
-        good = good if run.plane.valid is None else good * run.plane.valid
+        good = good if run.problem.valid is None else good * run.problem.valid
         origin, slack = np.float32(curve.origin), np.float32(run.stage.mixture.core.variance**0.5 / 10)
-        reach = 8 * np.sqrt(curve(np.minimum(fitted, 2)))  # What a lone hot pixel lost is not its neighbours' light.
+        # Residuals are clipped, so that a hot pixel's is not spread over its neighbours.
+        limit = 8 * np.sqrt(curve(np.minimum(fitted, 2)))
 
         def local(array: Array) -> Array:
             return ndimage.uniform_filter(good * array, _MEAN_WINDOW, axes=(-2, -1))
 
-        def claim(values: Array) -> Array:
+        def allotment(values: Array) -> Array:
             return np.ones_like(values) if curve.constant else np.maximum(values - origin, 0) + slack
 
-        lost = local(np.clip(run.plane.observed - fitted, -reach, reach)) / (local(claim(fitted)) + slack / 10)
-        return image + operator.embed(np.clip(lost, -0.5, 0.5)) * claim(image)
+        lost = local(np.clip(run.problem.observed - fitted, -limit, limit)) / (local(allotment(fitted)) + slack / 10)
+        return image + operator.embed(np.clip(lost, -_MOST_MEAN_CHANGE, _MOST_MEAN_CHANGE)) * allotment(image)
 
     def weights(self, fitted: Array, noise: NoiseFit) -> Array:
         """Return a map for each of the noise's components, given H u."""
@@ -142,8 +145,8 @@ class VariationalSolve:
         if self._plan.splits_variance:
             shares = variance_shares(run.stage.mixture.curve, fitted)
             return shares if noise[0].name == ADDITIVE else shares[::-1]
-        if run.plane.valid is None or len(noise) == 1:
+        if run.problem.valid is None or len(noise) == 1:
             return run.weights
         # Where there is no measurement, all that is known of its noise is the shares.
         shares = np.array([part.share for part in noise], np.float32).reshape(-1, 1, 1, 1, 1)
-        return np.where(run.plane.valid, run.weights, shares / shares.sum())
+        return np.where(run.problem.valid, run.weights, shares / shares.sum())

@@ -1,7 +1,7 @@
-"""Deconvolutions that err in different ways, from the most cautious to the boldest.
+"""Deconvolutions that err in different ways, from the most regularised to the least.
 
 Richardson–Lucy suits sparse and smooth scenes over any range of brightness, and total variation suits flat ones.
-All but the first keep the light, by their likelihood.
+All but the first conserve the total light, through their likelihood.
 """
 
 from collections.abc import Generator
@@ -17,17 +17,18 @@ from ...operators import Operator
 from ...priors import TotalVariation
 from ...solver import Solver
 
-# Accelerated steps, each worth about a third of their count in plain ones. The first go to the denoised data,
-# and the later ones to the data themselves, which still hold what the denoiser took for noise.
-_GUIDED_STEPS, _BOLD_STEPS = (5, 9), (14, 30)
+# Accelerated Richardson–Lucy steps before each candidate; n of them do about as much as n²/3 plain ones. The first
+# fit the denoised data, and the later ones the data themselves, which still hold what the denoiser took for noise.
+_GUIDED_STEPS, _RAW_STEPS = (5, 9), (14, 30)
 # λ times the noise's deviation, for a scene with little detail and for one with much, and the steps for each.
 TV_STRENGTHS, _TV_STEPS = (0.25, 0.05), 24
 # The typical difference between neighbours that sets the solver's speed, in the noise's deviations.
 _TV_DETAIL = 2.0
 _MISFIT_WIDTH = 2.5  # A window of about 80 pixels.
 _APERTURE = 4.0  # Wide enough to hold a small object's light, and to average its noise.
-_UNDERSHOOTS = 0.005
-_HARDLY_SEEN = 0.02  # The share of a point's light on the data at which its steps are halved.
+_UNDERSHOOTS = 0.005  # The share of the guide's lowest values that `darkest` ignores.
+_HARDLY_SEEN = 0.02  # A point's steps are halved where only this share of its light falls on valid pixels.
+_LEAST_LIGHT = np.float32(1e-3)  # The floor of the light, as a share of the noise's least deviation.
 _MOST_FALL = 0.1  # The least factor of one step, which keeps the light positive.
 _MOST_GROWTH = 3  # In one extrapolation. More would let rounding errors in empty areas run away.
 
@@ -42,7 +43,7 @@ class BlurredData(NamedTuple):
     guide, guide_variance : array
         The noise-free data's estimate, and its expected squared error.
     variance : array
-        The noise's.
+        The noise's variance.
     valid, saturated : array of bool, or None
         The pixels that hold data, and those of them that only bound the light from below.
     dark : float
@@ -78,7 +79,7 @@ class Candidates(NamedTuple):
         For each deconvolution, how much worse than the guide it fits the data nearby, in units of the variance,
         at every other row and column. It is positive while there is blur left, and negative once noise is fitted.
     beyond : array
-        One of them on the operator's domain.
+        The last deconvolution on the operator's domain, which reaches beyond the frame.
     """
 
     images: list[Array]
@@ -94,19 +95,19 @@ def candidates(data: BlurredData, operator: Operator) -> Generator[None, None, C
         images.append(operator.crop(image).copy())
         misfits.append(_misfit(operator.observe(image) if fitted is None else fitted, data))
 
-    for target, counts in ((data.guide, _GUIDED_STEPS), (data.cleaned, _BOLD_STEPS)):
+    for target, counts in ((data.guide, _GUIDED_STEPS), (data.cleaned, _RAW_STEPS)):
         for count in counts:
             yield from lucy.advance(target, count)
             keep(lucy.light + np.float32(data.dark))
         if target is data.guide:
-            middling = lucy.light + np.float32(data.dark)
+            tv_start = lucy.light + np.float32(data.dark)
     centre = lucy.unsaturated(data.cleaned)
     del lucy
     # Smoothing in proportion to the variance would wipe out bright detail and leave specks in the dark.
     precision = (True if data.valid is None else data.valid) / np.sqrt(data.variance)
     deviation = float(np.sqrt(data.variance.reshape(-1)[:: data.variance.size // 5000 | 1]).mean())
-    solver, fidelity = Solver(operator, TotalVariation(), middling), Fidelity(centre, precision, None, 1 / deviation)
-    del middling
+    solver, fidelity = Solver(operator, TotalVariation(), tv_start), Fidelity(centre, precision, None, 1 / deviation)
+    del tv_start
     for strength in TV_STRENGTHS:
         solver.weigh(fidelity, strength, _TV_DETAIL * deviation)
         for _ in range(_TV_STEPS):
@@ -117,13 +118,13 @@ def candidates(data: BlurredData, operator: Operator) -> Generator[None, None, C
 
 
 def with_its_light(image: Array, beyond: Array, data: BlurredData, operator: Operator) -> Generator[None, None, Array]:
-    """Take a Richardson–Lucy step from a blend of deconvolutions, which unlike each of them need not keep the light."""
+    """Restore the local brightness of a blend of deconvolutions, by a Richardson–Lucy step from it."""
     start = beyond.copy()
     start[operator.interior] = image
     lucy = _RichardsonLucy(data, operator, operator.make_feasible(start))
     before = lucy.light
     yield from lucy.advance(data.guide, 1)
-    # Only the step's slow part is taken: the rest would bring back noise that the blend had removed.
+    # Only the step's low frequencies are taken: the rest would bring back noise that the blend had removed.
     before, after = operator.crop(before), operator.crop(lucy.light)
     return image + before * (smooth(after, _APERTURE) / smooth(before, _APERTURE) - 1)
 
@@ -133,9 +134,9 @@ def _misfit(fitted: Array, data: BlurredData) -> Array:
     excess = (fitted - data.cleaned) ** 2
     excess -= (data.guide - data.cleaned) ** 2
     excess /= data.variance
-    for untold in (data.saturated, None if data.valid is None else ~data.valid):
-        if untold is not None:
-            excess[untold] = 0
+    for ignored in (data.saturated, None if data.valid is None else ~data.valid):
+        if ignored is not None:
+            excess[ignored] = 0
     return smooth(excess, _MISFIT_WIDTH)[..., ::2, ::2].copy()
 
 
@@ -145,7 +146,7 @@ class _RichardsonLucy:
     def __init__(self, data: BlurredData, operator: Operator, start: Array) -> None:
         self._data, self._operator, self._steps = data, operator, 0
         # Where there is next to no light, the noise and not the light has to set the size of a step.
-        self._least = np.float32(1e-3) * np.sqrt(data.variance.min()) + np.float32(1e-12)
+        self._least = _LEAST_LIGHT * np.sqrt(data.variance.min()) + np.float32(1e-12)
         self._ahead = self.light = np.maximum(start - np.float32(data.dark), self._least)
         self._ratios = np.ones_like(data.guide) if data.valid is None else data.valid.astype(np.float32)
         # Light that the data hardly see stays as it is.
@@ -177,7 +178,7 @@ class _RichardsonLucy:
     def _compare(self, ratios: Array, fitted: Array, target: Array, error: Array, valid: Mask | None = None) -> None:
         excess = target - fitted
         excess -= np.float32(self._data.dark)
-        # Read noise counts as so much more light, or it would rule the ratios of the darkest pixels.
+        # The divisor is at least the guide's error, or noise would dominate the ratios of the darkest pixels.
         excess /= np.maximum(fitted, error)
         ratios[...] = excess if valid is None else excess * valid
 

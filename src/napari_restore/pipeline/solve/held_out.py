@@ -25,13 +25,13 @@ class HeldOut:
     """Takes some pixels out of a run until `release`."""
 
     def __init__(self, run: WeightedSolver) -> None:
-        self._run, self._plane = run, run.plane
-        shape = self._plane.observed.shape
+        self._run, self._problem = run, run.problem
+        shape = self._problem.observed.shape
         held = np.random.default_rng(0).random(shape, np.float32) < min(_SHARE, _MOST_PIXELS / np.prod(shape))
-        valid = np.ones_like(held) if self._plane.valid is None else self._plane.valid
+        valid = np.ones_like(held) if self._problem.valid is None else self._problem.valid
         self._entries = np.flatnonzero(held & valid)
         self._best_score, self._best = -np.inf, run.stage
-        run.plane = replace(self._plane, valid=valid & ~held)
+        run.problem = replace(self._problem, valid=valid & ~held)
         run.reweigh(run.stage)
 
     def better_stage(self, evidence: Evidence) -> Stage | None:
@@ -48,5 +48,5 @@ class HeldOut:
 
     def release(self) -> None:
         """Give the pixels back."""
-        self._run.plane = self._plane
+        self._run.problem = self._problem
         self._run.reweigh(self._run.stage)

@@ -51,23 +51,23 @@ class Planner:
                 self.notes.append("The image holds so few photons that one Gaussian law was used. Try 'auto'.")
         screens = self._model.mixed or not isinstance(model.noise[0][0], Gaussian)
         self._screen = ScreeningRules(known.step, levels, model.scratches, few_photons=few_photons) if screens else None
-        plane = self._screened(*data, operator)
+        problem = self._screened(*data, operator)
         self._patches = isinstance(model.prior, Patches)
         model = replace(model, prior=model.prior.start) if isinstance(model.prior, Patches) else model
-        self.run = WeightedSolver(plane, model.prior, measured.floor, settings.max_iterations)
+        self.run = WeightedSolver(problem, model.prior, measured.floor, settings.max_iterations)
         strength = None if isinstance(settings.strength, str) else settings.strength
         # The patch filter has no strength of its own, so a given one is read against the automatic one.
-        self._relative = strength if self._patches and isinstance(plane.operator, Identity) else None
+        self._relative = strength if self._patches and isinstance(problem.operator, Identity) else None
         self._smoothing = 1.0
         self._search = Search(self.run, model, known, profile, levels, None if self._relative else strength)
 
     def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Problem:
-        """Return the sample's plane, and keep the screening rules that it shows for all other planes."""
-        plane = screened_problem(observed, valid, operator, self._screen)
-        if plane.screened is None or plane.screened.rules.few_photons:
-            return plane
-        self._screen = replace(plane.screened.rules, mode_width=choose_mode_width(plane.observed, plane.screened))
-        return screened_problem(observed, valid, operator, self._screen) if self._screen.mode_width else plane
+        """Return the sample's problem, and keep the screening rules that it shows for all other planes."""
+        problem = screened_problem(observed, valid, operator, self._screen)
+        if problem.screened is None or problem.screened.rules.few_photons:
+            return problem
+        self._screen = replace(problem.screened.rules, mode_width=choose_mode_width(problem.observed, problem.screened))
+        return screened_problem(observed, valid, operator, self._screen) if self._screen.mode_width else problem
 
     def steps(self) -> Steps:
         """Search, yielding after every few solver steps."""
@@ -89,7 +89,7 @@ class Planner:
         """Return the sample as it is fitted so far."""
         run = self.run
         return Sampled(
-            run.plane.observed, run.solver.fitted, dict(zip(run.stage.mixture.shown, run.weights, strict=True))
+            run.problem.observed, run.solver.fitted, dict(zip(run.stage.mixture.shown, run.weights, strict=True))
         )
 
     def plan(self, stage: Stage, noise: NoiseFit) -> SolverPlan:
@@ -105,7 +105,7 @@ class Planner:
             search.prior,
             refinement if self._patches else None,
             model.multiplies,
-            model.multiplies or (skewed and isinstance(self.run.plane.operator, Identity)),
+            model.multiplies or (skewed and isinstance(self.run.problem.operator, Identity)),
         )
 
 

@@ -18,10 +18,20 @@ from ...solver import Solver
 from .screen import Screening
 
 STEPS_PER_ROUND = 5
-# Under a blur milder than this, the fit at a pixel is mostly that pixel's own value.
+USUAL_DETAIL = 0.06  # `Stage.detail` until it is measured.
+# Above this `Operator.own_share`, the blur is so mild that the fit at a pixel is mostly that pixel's own value.
 _MILD_BLUR = 0.12
 # Above this size a round takes long enough that a caller has to be able to stop between its steps.
 _LARGE = 1_500_000
+# The detail is this factor times the root of the mean slope, within this range.
+_DETAIL_FACTOR, _DETAIL_RANGE = 0.35, (0.003, 0.1)
+_PEAK_SLOPE = 0.15  # Under a blur, the detail is at least the size-weighted slope's excess over this.
+# Under a blur, the tolerance is this share of the detail, and three times that in a volume of less detail than this.
+_BLURRED_TOLERANCE, _PEAKED_DETAIL = 2e-3, 0.5
+# With no blur, it is this share of the noise's deviation, with a floor and a cap: factors of detail² and detail.
+_NOISE_TOLERANCE, _LEAST_TOLERANCE, _TOLERANCE_CAP = 0.03, 1e-5, (0.4, 5e-3)
+# A change as small as float32's rounding has stalled if it is above this share of the one three records earlier.
+_ROUNDING, _STALLED = 2e-7, 0.9
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,7 @@ class Stage:
     strength : float
         The prior's factor.
     leverage : float
-        How much of a good pixel's own noise the fit takes up: its degrees of freedom for each pixel.
+        The share of a good pixel's own noise that the fit follows: the fit's degrees of freedom per pixel.
     detail : float
         The typical difference between neighbours; see `Solver.weigh`.
     """
@@ -43,7 +53,7 @@ class Stage:
     mixture: Mixture
     strength: float
     leverage: float = 0.0
-    detail: float = 0.06
+    detail: float = USUAL_DETAIL
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ class Problem:
 
 
 def _detail(mean_slope: float) -> float:
-    return float(np.clip(0.35 * mean_slope**0.5, 0.003, 0.1))
+    return float(np.clip(_DETAIL_FACTOR * mean_slope**0.5, *_DETAIL_RANGE))
 
 
 def first_detail(observed: Array) -> float:
@@ -81,11 +91,11 @@ def first_detail(observed: Array) -> float:
 
 
 class WeightedSolver:
-    """A plane's solver, its current weights, and a record of its rounds in working units."""
+    """A problem's solver, its current weights, and a record of its rounds in working units."""
 
-    def __init__(self, plane: Problem, prior: Prior, floor: float | None, most_steps: int) -> None:
-        self.plane, self.most_steps = plane, most_steps
-        self.solver = Solver(plane.operator, prior, plane.operator.embed(plane.start), floor)
+    def __init__(self, problem: Problem, prior: Prior, floor: float | None, most_steps: int) -> None:
+        self.problem, self.most_steps = problem, most_steps
+        self.solver = Solver(problem.operator, prior, problem.operator.embed(problem.start), floor)
         self.history: list[Record] = []
         self.weights: Array
         self.stage: Stage
@@ -98,7 +108,7 @@ class WeightedSolver:
         return self.solver.iterations >= self.most_steps
 
     def round(self, advance: Callable[[int], None] | None = None, steps: int = STEPS_PER_ROUND) -> Steps:
-        """Take a few steps, by the solver's own `advance` or by one that moves a twin along."""
+        """Take a few steps, by the solver's own `advance` or by a `Probe`'s, which also advances its copy."""
         solver = self.solver
         steps = min(steps, self.most_steps - solver.iterations)
         if steps <= 0:
@@ -118,47 +128,47 @@ class WeightedSolver:
         return tuple(record._replace(noise_scale=record.noise_scale * scale) for record in self.history)
 
     def evidence(self, fitted: Array | None = None) -> Evidence:
-        """Set each pixel beside its prediction from the others, by the solver's fit or by a given one."""
-        plane, begun = self.plane, self.solver.iterations > 0
+        """Return each pixel with its leave-one-out prediction, from the solver's fit or from a given one."""
+        problem, begun = self.problem, self.solver.iterations > 0
         if fitted is None:
-            fitted = self.solver.fitted if begun else plane.start
-        if plane.unblurred or not begun:
+            fitted = self.solver.fitted if begun else problem.start
+        if problem.unblurred or not begun:
             predicted = neighbour_mean(fitted)
-        else:  # Taking back a pixel's own pull leaves the fit that there would have been without it.
+        else:  # Removing a pixel's own pull on the fit gives the fit without that pixel.
             leverage, core = self.stage.leverage, self.stage.mixture.core
             variance = np.float32(leverage / (1 - leverage)) * core.variance_at(fitted)
             predicted = self.solver.force
             predicted *= -variance
             predicted += fitted
-        screened, nothing = plane.screened, np.broadcast_to(np.int8(0), fitted.size)
+        screened, nothing = problem.screened, np.broadcast_to(np.int8(0), fitted.size)
         return Evidence(
-            plane.observed.reshape(-1),
+            problem.observed.reshape(-1),
             predicted.reshape(-1),
             roughness(fitted).reshape(-1),
             nothing if screened is None else screened.texture.reshape(-1),
-            np.broadcast_to(True, fitted.size) if plane.valid is None else plane.valid.reshape(-1),
+            np.broadcast_to(True, fitted.size) if problem.valid is None else problem.valid.reshape(-1),
             nothing if screened is None else screened.level.reshape(-1),
-            screened.protected.reshape(-1) if screened is not None and plane.unblurred else nothing.view(bool),
+            screened.protected.reshape(-1) if screened is not None and problem.unblurred else nothing.view(bool),
         )
 
     def reweigh(self, stage: Stage, evidence: Evidence | None = None) -> None:
         """Take the E-step, and hand the energy that follows to the solver."""
-        plane, mixture, shape = self.plane, stage.mixture, self.plane.observed.shape
+        problem, mixture, shape = self.problem, stage.mixture, self.problem.observed.shape
         cost = mixture.core.cost(np.zeros(1, np.float32))
         if mixture.fixed:
-            counted = np.ones(shape, np.float32) if plane.valid is None else plane.valid.astype(np.float32)
+            counted = np.ones(shape, np.float32) if problem.valid is None else problem.valid.astype(np.float32)
             linear = counted * np.float32(cost.linear) if cost.linear else None
             counted *= np.float32(cost.quadratic)
             self.weights = np.broadcast_to(np.float32(1), (1, *shape))
-            self.fidelity = Fidelity(plane.observed, counted, linear, 1 / mixture.core.variance)
+            self.fidelity = Fidelity(problem.observed, counted, linear, 1 / mixture.core.variance)
         else:
-            evidence, self.weights = evidence or self.evidence(), ABSENT  # The old weights make room.
-            self.weights, self.fidelity = weigh(mixture, evidence, plane.unblurred, shape)
-        if plane.unblurred and self.fidelity.linear is not None and plane.screened is not None:
-            # A bounded pull would let the prior erase a line or a small spot whole, however bright.
-            self.fidelity.linear[plane.screened.structure] *= 8
-        if plane.unblurred and cost.linear:
-            # It moves a pixel by pull / penalty in a step, which has to match the image's detail.
+            evidence, self.weights = evidence or self.evidence(), ABSENT  # Frees the old weights first.
+            self.weights, self.fidelity = weigh(mixture, evidence, problem.unblurred, shape)
+        if problem.unblurred and self.fidelity.linear is not None and problem.screened is not None:
+            # A Laplace law's gradient is bounded, so the prior could erase a line or a small spot, however bright.
+            self.fidelity.linear[problem.screened.structure] *= 8
+        if problem.unblurred and cost.linear:
+            # A Laplace law moves a pixel by A / penalty in a step, which has to match the image's detail.
             precision = min(self.fidelity.precision, 3 * cost.linear / stage.detail)
             self.fidelity = self.fidelity._replace(precision=precision)
         self.set_stage(stage)
@@ -182,26 +192,27 @@ class WeightedSolver:
         laws = self.stage.mixture.shown
         ratios = np.array([0 if law.outlier else laws[0].variance / law.variance for law in laws], np.float32)
         trust = np.einsum("l,l...->...", ratios, self.weights)
-        return (trust if self.plane.valid is None else trust * self.plane.valid) + np.float32(1e-20)
+        return (trust if self.problem.valid is None else trust * self.problem.valid) + np.float32(1e-20)
 
     def detail(self) -> float:
         """Return the difference between neighbours at which the solver's penalties work best."""
-        mean, weighted = slopes(self.solver.image[self.plane.operator.interior])
+        mean, weighted = slopes(self.solver.image[self.problem.operator.interior])
         # Deconvolving sparse objects can give peaks far above the data's range, which call for larger steps.
-        return _detail(mean) if self.plane.unblurred else float(np.clip(weighted - 0.15, _detail(mean), 2))
+        return _detail(mean) if self.problem.unblurred else float(np.clip(weighted - _PEAK_SLOPE, _detail(mean), 2))
 
     def tolerance(self) -> float:
         """Return a change in one step that is too small to matter at this detail and noise level."""
         variance, detail = self.stage.mixture.core.variance, self.stage.detail
-        if not self.plane.unblurred:
-            return 2e-3 * detail * (3 if self.plane.operator.volume and detail < 0.5 else 1)
+        if not self.problem.unblurred:
+            return _BLURRED_TOLERANCE * detail * (3 if self.problem.operator.volume and detail < _PEAKED_DETAIL else 1)
         # The stiffer the prior, the more steps of a given size are still to come.
         stiffness = max(self.stage.strength * variance / detail, 1)
-        return float(np.clip(0.03 * variance**0.5, 1e-5, 0.4 * detail**2 + 5e-3 * detail)) / stiffness
+        most = _TOLERANCE_CAP[0] * detail**2 + _TOLERANCE_CAP[1] * detail
+        return float(np.clip(_NOISE_TOLERANCE * variance**0.5, _LEAST_TOLERANCE, most)) / stiffness
 
     def settled(self, tolerance: float) -> bool:
         """Tell whether the change is below a tolerance, or has stopped falling at float32's rounding."""
         changes, stage = self._changes, self.stage
-        rounding = 2e-7 / min(1, stage.strength * stage.mixture.core.variance / stage.detail) ** 0.5
-        stalled = len(changes) > 3 and 0.9 * changes[-4] < changes[-1] < rounding
+        rounding = _ROUNDING / min(1, stage.strength * stage.mixture.core.variance / stage.detail) ** 0.5
+        stalled = len(changes) > 3 and _STALLED * changes[-4] < changes[-1] < rounding
         return bool(changes) and (changes[-1] < tolerance or stalled)

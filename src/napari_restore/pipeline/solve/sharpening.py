@@ -13,14 +13,14 @@ def sharpened(data: BlurredData, operator: Operator, colour: Array) -> Generator
     """Return the sharp image for noise of a given `noise_colour`, and a guess at the scene beyond the frame."""
     images, misfits, beyond = yield from candidates(data, operator)
     shape, stack = data.guide.shape, (-1, *data.guide.shape[2:])
-    deep = operator.volume and operator.blurs_depth
+    blurs_volume = operator.volume and operator.blurs_depth
     image, variance = yield from sharpen_planes(
         [each.reshape(stack) for each in images],
         [each.reshape(-1, *each.shape[2:]) for each in misfits],
         data.variance.reshape(stack),
         data.guide_variance.reshape(stack),
         data.dark,
-        optics_summary(operator.own_share, deep, colour),
+        optics_summary(operator.own_share, blurs_volume, colour),
     )
     image = yield from with_its_light(image.reshape(shape), beyond, data, operator)
     return Estimate(image, variance.reshape(shape), ABSENT), beyond

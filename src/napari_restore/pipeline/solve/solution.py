@@ -23,5 +23,5 @@ class Solved(NamedTuple):
     weights: Array
     variance: Array | None
     tally: Tally
-    denoised: Array | None = None  # What a deconvolution can be taken back to.
+    denoised: Array | None = None  # The estimate before deconvolution, towards which a result can be held back.
     offsets: Array | None = None  # The fixed pattern that a series showed.

@@ -20,16 +20,16 @@ _FAR_QUANTILE, _STUCK_MARGIN = 0.97, 1.5
 
 
 def first_mixture(
-    model: Model, core: Gaussian, plane: Problem, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
+    model: Model, core: Gaussian, problem: Problem, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
 ) -> Mixture:
     """Return the best of a model's families, with no start but the data and the measured noise."""
-    like = Mixture((core, *_stuck(plane, levels, model.scratches)), absorbs_stuck=not model.follows_intensity)
+    like = Mixture((core, *_stuck(problem, levels, model.scratches)), absorbs_stuck=not model.follows_intensity)
     sizes = np.abs(evidence.error[evidence.level == 0])
     # A drawing of a few exact values leaves no pixels to tell one family from another by.
     families = model.noise if sizes.size > 30 else model.noise[:1]
     starts = []
     # The good pixels may be most of them or a small part, and EM would not find one case from the other.
-    for quantile in (_QUANTILE, _DENSE_QUANTILE) if plane.dense else (_QUANTILE,):
+    for quantile in (_QUANTILE, _DENSE_QUANTILE) if problem.dense else (_QUANTILE,):
         scale = max(float(np.quantile(sizes, quantile)) / _GAUSSIAN_QUANTILE if sizes.size else 0.0, limits.least)
         if limits.fixed_core:
             guess = replace(like, inflation=(scale / core.scale) ** 2)
@@ -39,15 +39,15 @@ def first_mixture(
     return best(starts, evidence, limits, rounds=15)
 
 
-def _stuck(plane: Problem, levels: tuple[Level, ...], scratches: bool) -> list[Stuck]:
+def _stuck(problem: Problem, levels: tuple[Level, ...], scratches: bool) -> list[Stuck]:
     """Start the stuck law from the places where noise clipped at a level cannot be the cause."""
-    screened = plane.screened
+    screened = problem.screened
     if screened is None or not levels or screened.suspect.all():
         return []
-    spread = 6 * float(np.median(np.abs(plane.observed - plane.start)[~screened.suspect]))
+    spread = 6 * float(np.median(np.abs(problem.observed - problem.start)[~screened.suspect]))
     shares, most = [], 0.0
     for number, level in enumerate(levels, 1):
-        distance = np.abs(plane.start - np.float32(level.value))
+        distance = np.abs(problem.start - np.float32(level.value))
         farthest = distance >= np.quantile(distance.reshape(-1)[::7], _FAR_QUANTILE)
         far = farthest | (distance > spread)
         held = screened.suspect & (screened.level == number)

@@ -8,18 +8,30 @@ import numpy as np
 from ...core.arrays import Array, Steps, dot
 from ...noise import Laplace, Mixture
 from .probe import Probe
-from .reweighting import Problem, WeightedSolver
+from .reweighting import USUAL_DETAIL, Problem, WeightedSolver
 
 Risk = Callable[[float], Generator[None, None, float]]
 
-_MOST_ROUNDS = 8
+STRIDE = 1.8  # The usual factor between the strengths that are tried.
+_MOST_ROUNDS = 8  # For each strength.
 _MOST_STRIDES = 9
+_PLATEAU = 3e-5  # A smaller relative gain ends the search: the image is already flat, or untouched.
+_HELD_OUT_SHARE = 0.1
+_UNBLURRED_TOLERANCES, _BLURRED_TOLERANCES = 0.7, 2  # A trial has settled at a change of so many tolerances.
+# The pilot strength with no blur, times the noise's scale. In a mixture, a Laplace law's bounded gradient could not
+# hold a lone pixel against more than the second.
+_PILOT, _MIXED_LAPLACE_PILOT = 0.6, 0.2
+_BLURRED_LAPLACE_PILOT = 0.05  # The same for a single Laplace law under a blur.
+# Otherwise, under a blur, it is this strength, but at most this over the detail.
+_BLURRED_PILOT, _MOST_PILOT_DETAIL = 4.0, 0.4
+# In a volume it falls in proportion below this `Operator.own_share`, down to this factor.
+_WIDE_BLUR, _LEAST_PILOT_FACTOR = 0.004, 0.05
 
 
 def least_risk(
-    risk: Risk, start: float, factor: float = 1.8, least: float = 0.0
+    risk: Risk, start: float, factor: float = STRIDE, least: float = 0.0
 ) -> Generator[None, None, tuple[float, float]]:
-    """Walk downhill by a constant factor, and return the strength and the risk at the valley's floor."""
+    """Step the strength by a constant factor while the risk falls, and return both at the interpolated minimum."""
     start = max(start, least)
     risks = {0: (yield from risk(start)), 1: (yield from risk(start * factor))}
     direction = 1 if risks[1] < risks[0] else -1
@@ -32,19 +44,19 @@ def least_risk(
             shift = (left - right) / (2 * (left - 2 * middle + right) + 1e-300)
             return start * factor ** (best + shift), middle - (left - right) * shift / 4
         gain, best = risks[best] - risks[ahead], ahead
-        if gain < 3e-5 * abs(risks[best]):  # A plateau: the image is already flat, or untouched.
+        if gain < _PLATEAU * abs(risks[best]):
             break
     return start * factor**best, risks[best]
 
 
 def stein_risk(run: WeightedSolver, probe: Probe, trust: Array, variance: Array) -> Risk:
     """Return Stein's unbiased estimate of the fit's mean squared error, plus the noise's variance."""
-    # Weighted, the noise of every pixel is as large as a good one's, and so is the cost of following it.
+    # Weighting gives every pixel a good one's variance, so all but the outliers count in full in the covariance.
     counted = np.minimum(300 * trust, 1)
 
     def risk(strength: float) -> Generator[None, None, float]:
         # A weaker prior can bring out far higher peaks.
-        detail = run.stage.detail if run.plane.unblurred else max(run.stage.detail, run.detail())
+        detail = run.stage.detail if run.problem.unblurred else max(run.stage.detail, run.detail())
         run.set_stage(replace(run.stage, strength=strength, detail=detail))
         probe.follow(variance)
         yield from _settle(run, probe.advance)
@@ -59,48 +71,49 @@ def held_out_risk(run: WeightedSolver, power: int = 1) -> Risk:
 
     It leaves those pixels out of the run's data term: reweigh afterwards.
     """
-    plane, fidelity = run.plane, run.fidelity
-    held = np.random.default_rng(0).random(plane.observed.shape, np.float32) < 0.1
+    problem, fidelity = run.problem, run.fidelity
+    held = np.random.default_rng(0).random(problem.observed.shape, np.float32) < _HELD_OUT_SHARE
     held.flat[0] = True
-    if plane.screened is not None:
-        held &= ~plane.screened.protected
+    if problem.screened is not None:
+        held &= ~problem.screened.protected
     for weights in (fidelity.linear, fidelity.quadratic):
         if weights is not None:
             weights[held] = 0
-    scored = held if plane.valid is None else held & plane.valid
+    scored = held if problem.valid is None else held & problem.valid
 
     def risk(strength: float) -> Generator[None, None, float]:
         run.set_strength(strength)
         yield from _settle(run, run.solver.advance)
-        errors = np.abs(plane.observed - run.solver.fitted)[scored] ** power
+        errors = np.abs(problem.observed - run.solver.fitted)[scored] ** power
         return float(errors.sum(dtype=float)) / max(errors.size, 1)
 
     return risk
 
 
 def _settle(run: WeightedSolver, advance: Callable[[int], None]) -> Steps:
+    tolerances = _UNBLURRED_TOLERANCES if run.problem.unblurred else _BLURRED_TOLERANCES
     for rounds in range(_MOST_ROUNDS):
         yield from run.round(advance)
-        if rounds and run.settled((0.7 if run.plane.unblurred else 2) * run.tolerance()):
+        if rounds and run.settled(tolerances * run.tolerance()):
             return
 
 
-def pilot_strength(mixture: Mixture, plane: Problem, detail: float = 0.06) -> float:
-    """Return a strength that is near enough for judging the noise."""
-    core, sharp = mixture.core, plane.unblurred
+def pilot_strength(mixture: Mixture, problem: Problem, detail: float = USUAL_DETAIL) -> float:
+    """Return a strength that is near enough to the best for fitting the noise."""
+    core, unblurred = mixture.core, problem.unblurred
     if isinstance(core, Laplace) and len(mixture.laws) == 1:
-        return (0.6 if sharp else 0.05) / core.scale
-    if sharp and isinstance(core, Laplace):  # Any more, and its bounded pull could not hold a lone pixel.
-        return 0.2 / core.scale
-    if sharp:
-        return 0.6 / core.variance**0.5
+        return (_PILOT if unblurred else _BLURRED_LAPLACE_PILOT) / core.scale
+    if unblurred and isinstance(core, Laplace):
+        return _MIXED_LAPLACE_PILOT / core.scale
+    if unblurred:
+        return _PILOT / core.variance**0.5
     # The more a volume's PSF spreads the light, the higher the scene's peaks are than the data's.
-    spread = min(max(plane.operator.own_share / 0.004, 0.05), 1) if plane.operator.volume else 1
-    return min(4.0 * spread, 0.4 / detail)
+    factor = min(max(problem.operator.own_share / _WIDE_BLUR, _LEAST_PILOT_FACTOR), 1) if problem.operator.volume else 1
+    return min(_BLURRED_PILOT * factor, _MOST_PILOT_DETAIL / detail)
 
 
 def least_strength(mixture: Mixture) -> float:
-    """Return the strength that keeps very wide noise from pulling. With no blur, the risk cannot show that."""
+    """Return the least strength at which a very wide law's pixels are smoothed away, which the risk cannot show."""
     core, *others = mixture.shown
     wide = [law for law in others if not law.outlier and law.variance > 100 * core.variance]
     return max((20 * law.share / law.variance**0.5 for law in wide), default=0.0)

@@ -15,8 +15,9 @@ from .groups import gather, match, scatter
 from .shrinkage import Groups, Shrinkage
 
 _BATCH = 48  # Groups that are filtered together; their arrays stay in the processor's cache.
-_BATCHES_PER_TURN = 16
-_WINDOW, _VOLUME_WINDOW = (1, 25, 25), (5, 11, 11)
+_BATCHES_PER_TURN = 16  # For each thread, between two yields.
+_WINDOW, _VOLUME_WINDOW = (1, 25, 25), (5, 11, 11)  # The positions searched along Z, Y and X.
+_TAPER = 1.5  # The β of the Kaiser window that weights a patch's pixels when they are added back.
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class _Filter:
         self.corners = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1).reshape(-1, 3).astype(np.int64)
         block = (colours, *self._patch)
         self._offsets = np.ravel_multi_index(tuple(np.indices(block)), pilot.shape).ravel().astype(np.uint64)
-        self._taper = _product([np.ones(colours), *(np.kaiser(n, 1.5) for n in self._patch)])
+        self._taper = _product([np.ones(colours), *(np.kaiser(n, _TAPER) for n in self._patch)])
         self._cosines = _product([fft.dct(np.eye(n), axis=0, norm="ortho") for n in block])
         self._noisy, self._pilot = (flat(np.ascontiguousarray(image)) for image in (noisy.image, pilot))
         self._guide = np.ascontiguousarray(pilot.mean(axis=0))

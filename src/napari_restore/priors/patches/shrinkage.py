@@ -9,8 +9,11 @@ import numpy as np
 from ...core.arrays import Array
 from .groups import invert
 
-# float32 cannot invert a wider span. A group that needs more has next to no noise for its contrast.
+# The least noise, as a share of the trace of a group's matrix. With less, float32 could not invert it.
 _LEAST_NOISE = np.float32(3e-6)
+# Added to the noise's spectrum before whitening, which would otherwise amplify frequencies that hold next to nothing.
+_WHITENING_FLOOR = np.float32(0.2)
+_MEAN_NOISE_FACTOR = 4.0  # A mean patch with no pilot is filtered for this many times its noise's variance.
 
 
 class Groups(NamedTuple):
@@ -66,11 +69,11 @@ def _transposed(matrices: Array) -> Array:
     return np.ascontiguousarray(matrices.transpose(0, 2, 1))
 
 
-def _shrunk_means(groups: Groups, judged: Array, factor: float) -> Array:
-    """Return the mean patches, less the cosine components that in `judged` are no larger than noise."""
+def _shrunk_means(groups: Groups, reference: Array, factor: float) -> Array:
+    """Wiener-filter the mean patches' cosine coefficients, taking the signal's power from `reference`."""
     spectrum = 1 if groups.spectrum is None else groups.spectrum
     noise = np.float32(factor / groups.patches.shape[1]) * groups.variance[:, None] * spectrum
-    power = (judged @ groups.cosines.T) ** 2
+    power = (reference @ groups.cosines.T) ** 2
     gains = power / (power + noise)
     gains[:, 0] = 1
     return (groups.means @ groups.cosines.T * gains) @ groups.cosines
@@ -94,20 +97,17 @@ class LowRank(Shrinkage):
 
     def __call__(self, groups: Groups) -> tuple[Array, Array, Array]:
         members = groups.patches.shape[1]
-        even, left = groups.patches, np.ones_like(groups.means[0])
+        whitened, spectrum = groups.patches, np.ones_like(groups.means[0])
         if groups.spectrum is not None:
-            # Evening the noise out fully would blow up the frequencies that hold neither noise nor scene.
-            evening = 1 / (groups.spectrum + np.float32(0.2))
-            even, left = (
-                even @ np.ascontiguousarray(groups.cosines.T * np.sqrt(evening)),
-                groups.spectrum * evening,
-            )
-        edge = self.threshold * (left.sum() ** 0.5 + (members * left.max()) ** 0.5) ** 2
-        keep = _gains(even @ _transposed(even), np.float32(edge) * groups.variance)
+            whitening = 1 / (groups.spectrum + _WHITENING_FLOOR)
+            whitened = whitened @ np.ascontiguousarray(groups.cosines.T * np.sqrt(whitening))
+            spectrum = groups.spectrum * whitening
+        edge = self.threshold * (spectrum.sum() ** 0.5 + (members * spectrum.max()) ** 0.5) ** 2
+        keep = _gains(whitened @ _transposed(whitened), np.float32(edge) * groups.variance)
         three = 3 * np.eye(members, dtype=np.float32)
         for _ in range(self.sharpness):
             keep = (keep @ keep) @ (three - keep - keep)
-        means = _shrunk_means(groups, groups.means, 4.0)
+        means = _shrunk_means(groups, groups.means, _MEAN_NOISE_FACTOR)
         return keep @ groups.patches, means, np.einsum("gij,gij->g", keep, keep)
 
 

@@ -11,4 +11,4 @@ __all__ = ["Refinement", "Refiner", "refiner"]
 
 def refiner(run: WeightedSolver, settings: Refinement) -> Refiner:
     """Return the refiner for a plane that has been solved under the smooth prior."""
-    return (Denoiser if isinstance(run.plane.operator, Identity) else Deblurrer)(run, settings)
+    return (Denoiser if isinstance(run.problem.operator, Identity) else Deblurrer)(run, settings)

@@ -42,7 +42,7 @@ class Refiner(ABC):
     """Refines a plane's estimate, which `image` holds on the operator's domain at every moment."""
 
     def __init__(self, run: WeightedSolver, settings: Refinement) -> None:
-        self._run, self._settings, self._operator = run, settings, run.plane.operator
+        self._run, self._settings, self._operator = run, settings, run.problem.operator
         self.image = run.solver.feasible().copy()
 
     @abstractmethod

@@ -42,7 +42,7 @@ class Denoiser(Refiner):
         self._little_detail = settings.freedom < _SPARSE_DETAIL
         caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** _CAUTION_POWER, 1, _MOST_CAUTION))
         super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
-        counted = run.plane.screened is not None and run.plane.screened.rules.few_photons
+        counted = run.problem.screened is not None and run.problem.screened.rules.few_photons
         self._stabiliser = Stabiliser(run.stage.mixture.curve, self.image, counted)
         self._observed = self._stabiliser.noisy(run.fidelity.centre)
         self._start = self._estimate = self._stabiliser.clean(self._operator.crop(self.image))
