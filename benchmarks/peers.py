@@ -114,7 +114,7 @@ def impulses():
     job = "`tvawl1` deblurring, 256², 40 % random values, against PyProximal's TV-L1"
     yield Row(f"{job}: to the peer's best", theirs / ours, 8, f"{ours:.3g} s; peer {theirs:.3g} s at {quality:.2f} dB")
     yield Row(
-        "The same, to convergence", theirs / whole, None, f"{whole:.3g} s at {metrics.psnr(truth, result.image):.2f} dB"
+        "The same, to convergence", theirs / whole, 5, f"{whole:.3g} s at {metrics.psnr(truth, result.image):.2f} dB"
     )
 
 
@@ -144,6 +144,20 @@ def volume():
     yield Row("`rof`, 64 × 256 × 256, strength given: to the best of `richardson_lucy`", theirs / ours, 5, detail)
 
 
+def nucleus():
+    rng, spacing, shape = np.random.default_rng(0), (0.3, 0.13, 0.13), (40, 201, 101)
+    offsets = (np.indices(shape).T - np.array(shape) / 2) * spacing
+    inside = np.linalg.norm(offsets / (3.5, 9, 5), axis=-1).T < 1
+    chromatin = ndimage.gaussian_filter(rng.normal(size=shape), (1, 2, 2))
+    truth = 20 + 600 * ndimage.gaussian_filter(inside * np.exp(0.6 * chromatin / chromatin.std()), 0.6)
+    kernel = psf.widefield(1.45, 0.461, spacing, immersion_index=1.512).astype(np.float32)
+    observed = simulate.shot(20 + signal.fftconvolve(truth - 20, kernel, "same"), 1).astype(np.float32)
+    theirs, their_image = timed(lambda: restoration.richardson_lucy(observed, kernel, 50, clip=False), 2)
+    ours, result = timed(lambda: restore(observed, psf=kernel, spacing=spacing))
+    job = "`auto` with a widefield PSF, 40 × 201 × 101, against 50 steps of `richardson_lucy`"
+    yield _beside(job, 1.5, truth, ours, result.image, theirs, their_image)
+
+
 def _richardson_lucy(observed, kernel, watch, steps=120):
     """Run scikit-image's own loop, looking at each estimate as it is passed to the convolution."""
     from unittest import mock
@@ -164,10 +178,16 @@ def patches():
 
     truth = np.pad(samples.cells()[0][0], (0, 128), "symmetric")
     noisy = simulate.shot(truth, 4, 3)
-    theirs, their_image = timed(lambda: bm3d.bm3d(noisy, float((noisy - truth).std())), 1)
-    ours, result = timed(lambda: restore(noisy))
+    theirs, their_image = timed(lambda: bm3d.bm3d(noisy, float((noisy - truth).std())), 2)
+    ours, result = timed(lambda: restore(noisy), 5)
     yield _beside(
-        "`auto`, 512² with shot noise, against `bm3d` told the noise", 5, truth, ours, result.image, theirs, their_image
+        "`auto`, 512² with shot noise, against `bm3d` told the noise",
+        20,
+        truth,
+        ours,
+        result.image,
+        theirs,
+        their_image,
     )
 
 
@@ -183,10 +203,9 @@ def projection():
 
     strength = max((1e3, 1e4, 1e5), key=lambda each: metrics.psnr(density, daun(each)))
     theirs, their_image = timed(lambda: daun(strength))
-    ours, result = timed(lambda: restore(observed, "mlg-tvbh", abel_axis=511), 1)
-    yield _beside(
-        "`mlg-tvbh` Abel, 1023², against PyAbel's tuned `daun`", None, density, ours, result.image, theirs, their_image
-    )
+    ours, result = timed(lambda: restore(observed, "mlg-tvbh", abel_axis=511))
+    job = "`mlg-tvbh` Abel, 1023²: our time over that of PyAbel's tuned `daun`"
+    yield _beside(job, 60, density, ours, result.image, theirs, their_image)._replace(ratio=ours / theirs, most=True)
 
 
-BENCHMARKS = [denoising, deblurring, impulses, volume, patches, projection]
+BENCHMARKS = [denoising, deblurring, impulses, volume, nucleus, patches, projection]

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -15,6 +16,7 @@ from napari_restore import Restoration, Settings, psf, restore, simulate
 from napari_restore.core.fidelity import Fidelity
 from napari_restore.core.parallel import thread_limit
 from napari_restore.operators import convolution, cosine, fourier
+from napari_restore.pipeline.predict import networks
 from napari_restore.priors import TotalVariation
 from napari_restore.solver import Solver
 
@@ -60,7 +62,9 @@ def size():
     short, long = (
         timed(lambda image=image: restore(image, "g-tv", psf=kernel, strength=5), 2)[0] for image in (small, large)
     )
-    yield Row("Ten times the pixels: time", long / short, 13, f"{short:.3g} s and {long:.3g} s", most=True)
+    yield Row(
+        "Ten times the pixels, `g-tv` with a PSF: time", long / short, 13, f"{short:.3g} s and {long:.3g} s", most=True
+    )
     padded = 4 * np.prod(convolution(kernel, (1, *large.shape)).shape)
     given = {"psf": kernel, "strength": 5}
     jobs = [(f"`{model}`, strength given", model, given) for model in ("g-tv", "tvawl2", "auto")]
@@ -75,6 +79,52 @@ def size():
         tracemalloc.stop()
         job = f"{name}: peak memory in copies of the padded image"
         yield Row(job, peak / padded, 25, f"{peak / 2**20:.0f} MiB", most=True)
+
+
+def network_share():
+    noisy, spent = simulate.shot(200 * photograph(2048), 4, 3).astype(np.float32), []
+    restore(noisy[:128, :128])
+
+    def clocked(*arguments, real=networks._run, **inputs):
+        seconds, outputs = timed(lambda: real(*arguments, **inputs), 1)
+        spent.append(seconds)
+        return outputs
+
+    with mock.patch.object(networks, "_run", clocked), thread_limit(1):
+        whole = timed(lambda: restore(noisy), 1)[0]
+    job = "`auto`, 2048², over its networks' own passes"
+    yield Row(job, whole / sum(spent), 1.6, f"{whole:.3g} s on one thread", most=True)
+
+
+def growth():
+    kernel, rng = psf.gaussian(1.5), np.random.default_rng(0)
+
+    def sharp(side):
+        return simulate.gaussian(photograph(side), 0.04)
+
+    def blurred(side):
+        return simulate.gaussian(simulate.blur(photograph(side), kernel), 0.01)
+
+    def striped(side):
+        return sharp(side) + rng.normal(0, 0.03, side)
+
+    def series(frames):
+        return simulate.gaussian(np.stack([photograph(128)] * frames), 0.1)
+
+    sides = 512, 1619
+    for name, scene, sizes, job in (
+        ("`auto`", sharp, sides, restore),
+        ("`auto` with a PSF", blurred, sides, partial(restore, psf=kernel)),
+        ('`psf="auto"`', blurred, sides, partial(restore, psf="auto")),
+        ("`refine_psf`", blurred, sides, partial(restore, psf=kernel, refine_psf=True)),
+        ("`stripes`", striped, sides, partial(restore, stripes="auto")),
+        ("`g-tv` with its uncertainty", sharp, sides, lambda image: restore(image, "g-tv").uncertainty),
+        ("`along_time`", series, (16, 160), partial(restore, axes="TYX", along_time=True)),
+    ):
+        small, large = (partial(job, scene(size).astype(np.float32)) for size in sizes)
+        short, long = timed(small, 2)[0], timed(large, 1)[0]
+        more = "frames" if scene is series else "pixels"
+        yield Row(f"Ten times the {more}, {name}: time", long / short, 13, f"{short:.3g} s and {long:.3g} s", most=True)
 
 
 def choosing():
@@ -148,4 +198,4 @@ def progress():
     yield Row("Progress: its largest distance from the share of the time", max(worst), None, detail)
 
 
-BENCHMARKS = [step, cores, size, choosing, start_up, preview, progress]
+BENCHMARKS = [step, cores, size, network_share, growth, choosing, start_up, preview, progress]

@@ -1,5 +1,7 @@
 """Each model on the noise that it is for, and a model of one's own."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from helpers import rms
@@ -74,3 +76,22 @@ def test_a_single_gaussian_law_takes_impulses_for_noise(model, width, share, cam
     kernel = psf.gaussian(width) if width else None
     frame = simulate.salt_and_pepper(simulate.blur(camera, kernel) if width else camera, share, (0, 1))
     assert rms(restore(frame, model, psf=kernel).image - camera) < 0.8 * rms(frame - camera)
+
+
+@dataclass(frozen=True)
+class Renamed(Gaussian):
+    kind, name = "mine", "my noise"
+
+
+def test_a_law_of_ones_own_is_named_in_the_summary(smooth):
+    summary = restore(simulate.gaussian(smooth, 0.05), Model("mine", noise=((Renamed(),),))).summary
+    assert summary.startswith("my noise, σ 0.0")
+
+
+@pytest.mark.parametrize(
+    ("parts", "cause"),
+    [({"prior": "tv"}, "Prior"), ({"noise": (Gaussian(), Uniform())}, "tuple"), ({"noise": ((Uniform(),),)}, "cost")],
+)
+def test_a_model_that_could_not_work_is_refused(parts, cause):
+    with pytest.raises(TypeError, match=cause):
+        Model("mine", **parts)

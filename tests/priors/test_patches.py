@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from napari_restore.core.arrays import finish
+from napari_restore.priors.patches.filtering import Noisy, Pass, filter_patches
 from napari_restore.priors.patches.groups import invert, match
+from napari_restore.priors.patches.shrinkage import LowRank
 
 
 def test_matching_finds_the_nearest_patches(rng):
@@ -20,3 +23,13 @@ def test_small_inverses_agree_with_numpy(rng):
     expected = np.linalg.inv(matrices)
     invert(matrices)
     np.testing.assert_allclose(matrices, expected, atol=1e-5)
+
+
+def test_every_wanted_pixel_is_filtered_and_far_ones_are_left(rng):
+    noise = rng.normal(size=(1, 1, 96, 96)).astype(np.float32)
+    wanted = np.zeros(noise.shape, bool)
+    wanted[..., 3:20, :17] = True
+    how = Pass(LowRank(1.15), side=8, members=32, stride=6)
+    filtered = finish(filter_patches(Noisy(noise, 1.0, None, False), noise, how, wanted))
+    assert (filtered != noise)[wanted].all() and filtered[wanted].std() < 0.5
+    np.testing.assert_array_equal(filtered[..., 60:, :], noise[..., 60:, :])

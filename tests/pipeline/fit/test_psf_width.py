@@ -21,3 +21,10 @@ def test_too_wide_a_psf_is_narrowed_for_auto_and_named_for_all(camera):
     with pytest.warns(RestoreWarning, match="PSF.*may ring"):
         restore(frame, "rof", psf=psf.gaussian(2.2))
     assert not restore(frame, psf=psf.gaussian(1.5)).notes
+
+
+def test_the_filling_of_dense_impulses_does_not_make_a_psf_seem_too_wide(camera):
+    kernel = psf.gaussian(2)
+    noisy = simulate.salt_and_pepper(simulate.blur(camera, kernel), 0.9)
+    notes = restore(noisy, "tvawl2", psf=kernel, strength=5, max_iterations=5).notes
+    assert not any("finer detail" in note for note in notes)

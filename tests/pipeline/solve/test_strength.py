@@ -30,3 +30,12 @@ def test_strength_runs_from_the_input_past_the_automatic_result(camera):
     np.testing.assert_allclose(same.image, chosen.image, atol=1e-6)
     assert 5 * rms(weak.residual) < rms(chosen.residual) < rms(strong.residual) / 1.3
     assert min(weak.noise.estimated_error, strong.noise.estimated_error) > 1.3 * chosen.noise.estimated_error
+
+
+def test_gamma_under_a_blur_keeps_the_light_and_repeats_itself_at_its_own_strength(camera):
+    kernel = psf.gaussian(2)
+    noisy = simulate.gamma(simulate.blur(camera, kernel), 1.0)
+    chosen = restore(noisy, "gamma", psf=kernel)
+    given = restore(noisy, "gamma", psf=kernel, strength=chosen.strength)
+    assert rms(given.image - camera) < 1.06 * rms(chosen.image - camera)
+    assert chosen.image.mean() == pytest.approx(noisy.mean(), rel=0.02)

@@ -17,7 +17,7 @@ _SETTLING_STEPS = 30
 # A fall in the log-likelihood of each unseen pixel that is more than chance.
 _CLEAR_FALL = 0.012
 # If the best fit's leverage is above this, the data have next to no noise, and narrowing further still helps.
-NOISE_FREE_LEVERAGE = 0.6
+_NOISE_FREE_LEVERAGE = 0.6
 _LEVERAGE_RISE = 0.1  # A fall counts as overfitting only if the fit's leverage has risen by this much too.
 
 
@@ -37,7 +37,7 @@ class HeldOut:
     def better_stage(self, evidence: Evidence) -> Stage | None:
         """Return an earlier stage that predicted the unseen pixels clearly better than the current one."""
         stage, count = self._run.stage, len(self._entries)
-        if self._run.solver.iterations < _SETTLING_STEPS or count < 50 or self._best.leverage > NOISE_FREE_LEVERAGE:
+        if self._run.solver.iterations < _SETTLING_STEPS or count < 50 or self._best.leverage > _NOISE_FREE_LEVERAGE:
             return None
         unseen = replace(evidence.take(self._entries), count=np.ones(count, np.float32))
         score = fit(stage.mixture, unseen, Limits(1e-7, 1e-7, fixed_core=True), 3).log_likelihood(unseen) / count

@@ -12,7 +12,7 @@ from ..fit.em import Limits, choose, fit
 from ..fit.noise import core_law
 from ..fit.profile import NoiseProfile
 from ..fit.variance import KnownNoise
-from .held_out import NOISE_FREE_LEVERAGE, HeldOut
+from .held_out import HeldOut
 from .probe import Probe
 from .reweighting import Stage, WeightedSolver, first_detail
 from .start import first_mixture
@@ -25,7 +25,6 @@ _FEW_PIXELS = 10_000  # Too few to hold any out.
 # EM has converged when the narrowest law's log variance changes by less than this in a round.
 _SETTLED_VARIANCE = 0.03
 _REFITTED_VARIANCE = 0.1  # The strength is chosen again if refitting the noise changes that log by this much.
-_STILL = 2  # An image that changes by fewer tolerances than this only follows its shifting weights.
 # The profile describes the narrowest law if that holds at least this share of the pixels, and either its variance or
 # its share is within this factor of the whole.
 _LEAST_CORE_SHARE, _NEARLY = 0.5, 1.1
@@ -234,8 +233,6 @@ class Search:
                     stage = replace(stage, strength=pilot_strength(stage.mixture, run.problem, stage.detail))
             run.reweigh(stage, evidence)
             steady = _variance_change(before.mixture, stage.mixture) < _SETTLED_VARIANCE
-            # In data with next to no noise the law narrows on and on, long after the image has stopped changing.
-            steady |= before.leverage > NOISE_FREE_LEVERAGE and run.solver.change < _STILL * run.tolerance()
             if steady and (image_settled or rounds > 12) and (not choosing or rounds >= max(reselect, default=0)):
                 return
 

@@ -136,7 +136,7 @@ class ProfileWidget(Panel):
         try:
             source, line = self.image.required(), self.line.required("Press New line, or choose a Shapes layer.")
             layers = [source, *filter(_is_estimate, made_from(self.viewer, source))]
-            self._watch(layers)
+            self._watch([source, *made_from(self.viewer, source)])  # A preview's first picture is no estimate yet.
             crossed = [
                 _Crossed(
                     each.name,

@@ -1,4 +1,4 @@
-"""How long napari's window fails to answer while a 2048² image is worked on: ``python benchmarks/stalls.py``.
+"""The window's stalls on a 2048² image, and what it adds to a run: ``python benchmarks/window.py [NAME]``.
 
 It needs a display. A timer asks for a turn of the event loop every few milliseconds, and the longest gap between
 two turns is the stall. The first dock is opened beforehand, since loading the plugin does not depend on the image.
@@ -12,11 +12,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import napari
-from common import Row, photograph, report
+from common import Row, photograph, report, timed
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QFileDialog
 
-from napari_restore import simulate
+from napari_restore import restore, simulate
 from napari_restore.plugin.widgets.docks import open_dock
 from napari_restore.plugin.widgets.panel import open_panels
 
@@ -85,5 +85,24 @@ def stalls():
     viewer.close()
 
 
+def overhead():
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    noisy = simulate.shot(200 * photograph(SIDE), 4, 3).astype("float32")
+    viewer.add_image(noisy, name="frame")
+    widget = open_dock(viewer, "Automatic")
+    widget.replacing.value = True
+    longest_stall(viewer, lambda: None)
+    script, window = [], []
+    for _ in range(3):  # In turn, so that both meet the same load.
+        script.append(timed(lambda: restore(noisy), 1)[0])
+        window.append(timed(lambda: longest_stall(viewer, widget.run_button.native.click), 1)[0] - SECONDS_OF_QUIET)
+    if len(viewer.layers) < 3:
+        sys.exit(f"Run did not do its work: {widget.status.text()}")
+    viewer.close()
+    job = f"Run in the widget, {SIDE}², with its live view and its layers, over a script"
+    yield Row(job, min(window) / min(script), 1.2, f"{min(window):.3g} s and {min(script):.3g} s", most=True)
+
+
 if __name__ == "__main__":
-    report([stalls])
+    report([stalls, overhead], *sys.argv[1:2])
