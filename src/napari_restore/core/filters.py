@@ -161,8 +161,10 @@ def _pyramid_mean(sums: Array, counts: Array) -> Array:
 
 def halved(image: Array) -> Array:
     """Return the means of 2 × 2 blocks."""
-    even = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(0, n % 2) for n in image.shape[-2:]], "edge")
-    return (even[..., ::2, ::2] + even[..., 1::2, ::2] + even[..., ::2, 1::2] + even[..., 1::2, 1::2]) / 4
+    odd = [(0, length % 2) for length in image.shape[-2:]]
+    even = np.pad(image, [(0, 0)] * (image.ndim - 2) + odd, "edge") if odd != [(0, 0)] * 2 else image
+    rows = even[..., ::2, :] + even[..., 1::2, :]
+    return (rows[..., ::2] + rows[..., 1::2]) / 4
 
 
 def doubled(image: Array, shape: tuple[int, ...]) -> Array:

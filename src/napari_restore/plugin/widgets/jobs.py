@@ -30,6 +30,7 @@ from ..layers.source import Inputs, Region
 from .worker import Job, without_traceback
 
 _SECONDS_BETWEEN_PICTURES, _SECONDS_BETWEEN_REPORTS = 0.3, 0.05
+_SHARE_FOR_PICTURES = 0.04  # Of the run's time, for making them. Drawing them costs about as much again.
 _SHARE_BEFORE_UNCERTAINTY = 0.4  # A named model is somewhat quicker than the run of `auto` that judges it.
 
 
@@ -104,7 +105,7 @@ def in_memory(inputs: Inputs, watched: Region | None, stop: threading.Event) -> 
             yield progress
         if watched is not None and now >= next_picture and job.has_estimate:
             yield picture_of(job.estimate(window), data[window], watched, settings)
-            next_picture = time.monotonic() + max(_SECONDS_BETWEEN_PICTURES, 5 * (time.monotonic() - now))
+            next_picture = time.monotonic() + max(_SECONDS_BETWEEN_PICTURES, (time.monotonic() - now) / _SHARE_FOR_PICTURES)
     if stop.is_set() and not job.has_begun:
         raise CancelledError
     return job.result()
