@@ -11,6 +11,9 @@ from .mixture import Mixture
 E_STEP_CHUNK = 1 << 16  # Pixels at a time, so that temporary arrays stay in the cache, and do not grow with the image.
 # A pixel at a stuck level is ignored up to a weight of 2.5 / 4 for the narrowest law, and counts in full from 3.5 / 4.
 _LEVEL_SLOPE, _LEVEL_OFFSET = 4, 2.5
+# Under a blur, a pixel of this working intensity keeps its precision, so that a strength means the same on any ground.
+_MID_TONE = 0.4
+_LEAST_DEVIATION = 0.1  # Relative to that pixel's. A black ground would get weights that the solver cannot meet.
 
 
 def weigh(mixture: Mixture, evidence: Evidence, sharp: bool, shape: tuple[int, ...]) -> tuple[Array, Fidelity]:
@@ -23,6 +26,12 @@ def weigh(mixture: Mixture, evidence: Evidence, sharp: bool, shape: tuple[int, .
     linear = np.zeros(size, np.float32) if any(cost.linear for cost in costs) else None
     shifted = any(cost.mean for cost in costs)
     centre = evidence.observed.copy() if shifted else evidence.observed
+
+    curve, typical = mixture.curve, mixture.core.variance
+    by_deviation, reference, least = sharp and not curve.constant, typical, 0.0
+    if curve.multiplicative and not sharp:  # Under a blur, only this noise's variance spans a range that needs it.
+        by_deviation, reference, least = True, float(curve(np.array(_MID_TONE))), _LEAST_DEVIATION
+        typical = max(typical**0.5, least * reference**0.5) * reference**0.5
 
     def weigh_chunk(start: int) -> None:
         at = slice(start, start + E_STEP_CHUNK)
@@ -43,14 +52,14 @@ def weigh(mixture: Mixture, evidence: Evidence, sharp: bool, shape: tuple[int, .
                 linear[at] += data_weight * np.float32(cost.linear)
         if shifted:
             centre[at] -= shift / np.maximum(quadratic[at], np.float32(1e-30))
-        if (sharp and not mixture.curve.constant) or mixture.curve.multiplicative:
+        if by_deviation:
             # Smoothing in proportion to the variance wipes out bright detail; to the deviation, it does not.
-            # Under a blur that matters only for multiplicative noise, whose variance spans the widest range.
-            quadratic[at] *= np.sqrt(mixture.curve(part.predicted) / np.float32(mixture.core.variance))
+            deviation = np.sqrt(mixture.curve(part.predicted) / np.float32(reference))
+            quadratic[at] *= deviation * np.minimum(deviation / np.float32(least), 1) if least else deviation
 
     parallel_map(weigh_chunk, range(0, size, E_STEP_CHUNK), size)
     bounded = None if linear is None else linear.reshape(shape)
-    fidelity = Fidelity(centre.reshape(shape), quadratic.reshape(shape), bounded, 1 / mixture.core.variance)
+    fidelity = Fidelity(centre.reshape(shape), quadratic.reshape(shape), bounded, 1 / typical)
     return weights.reshape(-1, *shape), fidelity
 
 

@@ -39,3 +39,12 @@ def test_gamma_under_a_blur_keeps_the_light_and_repeats_itself_at_its_own_streng
     given = restore(noisy, "gamma", psf=kernel, strength=chosen.strength)
     assert rms(given.image - camera) < 1.06 * rms(chosen.image - camera)
     assert chosen.image.mean() == pytest.approx(noisy.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("strength", ["auto", 1.0])
+@pytest.mark.parametrize("ground", [0.1, 1.0])
+def test_gamma_deconvolves_bright_objects_on_a_nearly_black_ground(ground, strength):
+    truth, kernel = np.full((96, 96), ground), psf.gaussian(1.5)
+    truth[20:50, 20:60], truth[70:73, 70:73] = 200, 1000
+    noisy = simulate.gamma(simulate.blur(truth, kernel), 0.2)
+    assert rms(restore(noisy, "gamma", psf=kernel, strength=strength).image - truth) < 0.9 * rms(noisy - truth)

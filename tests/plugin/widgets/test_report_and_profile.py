@@ -70,3 +70,16 @@ def test_the_report_and_the_profile_follow_a_layer_that_is_used_again(previewing
     press(profile, None)
     assert ("in the preview" in report.status.text()) == previewing
     np.testing.assert_allclose(profile.curves[1].values, layer.data[30], atol=1e-5)
+
+
+@pytest.mark.parametrize("closing", [False, True])
+def test_a_line_that_is_given_up_half_drawn_leaves_no_layer(closing, viewer, noisy, press, qtbot):
+    viewer.add_image(noisy)
+    profile = ProfileWidget(viewer)
+    interrupt = profile._stop_listening if closing else profile.new_line
+    viewer.layers.events.inserted.connect(lambda _: interrupt() if once.pop() else None)
+    once = [False, True]
+    profile.new_line()
+    qtbot.waitUntil(lambda: not profile._others)
+    lines = viewer.layers[1:]
+    assert [(line.visible, set(line.selected_data)) for line in lines] == ([] if closing else [(True, {0})])

@@ -182,7 +182,7 @@ def fit_curve(bins: Bins, known: KnownNoise) -> Curve:
         if known.origin is None and given[0] is not None and not anchored:
             free = [0, *free]  # The variance at the darkest level; the given one then places the origin.
         basis = np.maximum(bins.intensity - origin, 0) ** np.arange(3)[:, None]
-        additive, gain, multiplicative = _gamma_regression(basis, bins, given, free).tolist()
+        additive, gain, multiplicative = _gamma_regression(basis, bins, given, free, known.multiplies).tolist()
         curve = Curve(additive, gain, multiplicative, origin, 1e-30)
         penalty = (len(extra) + _MULTIPLICATIVE_PENALTY * (2 in extra)) * (_WORTH_A_TERM + 4 / bins.weight.sum())
         loss = _loss(bins, curve(bins.intensity)) + penalty
@@ -202,10 +202,15 @@ def _loss(bins: Bins, expected: NDArray) -> float:
     return float(np.average(np.minimum(ratio - np.log(ratio) - 1, 2), weights=bins.trust)) / 2
 
 
-def _gamma_regression(basis: NDArray, bins: Bins, given: tuple[float | None, ...], free: list[int]) -> NDArray:
-    """Fit non-negative factors of a basis to the bins' variances."""
+def _gamma_regression(
+    basis: NDArray, bins: Bins, given: tuple[float | None, ...], free: list[int], rising: bool
+) -> NDArray:
+    """Fit non-negative factors of a basis to the bins' variances, which may be known to be `rising`."""
     factors = np.array([0.0 if term in free else value or 0.0 for term, value in enumerate(given)])
     rest, expected = bins.variance - factors @ basis, bins.variance
+    if rising:  # One stray bright bin with a tiny variance would otherwise outweigh all the others.
+        darker_and_surer = np.tril(bins.trust >= bins.trust[:, None])
+        expected = (darker_and_surer * bins.variance).max(axis=1)
     for _ in range(4):
         # Texture only ever adds energy, so bins above the curve count for less.
         scale = np.sqrt(bins.trust * np.minimum(1, _TEXTURE_RATIO * expected / bins.variance) ** 3) / expected

@@ -1,11 +1,9 @@
 """A line that the user can move, and what it crosses of a layer."""
 
-from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
-from .changes import insert_unselected
 from .names import free_name
 from .regions import current_position, in_pixels
 from .source import full_resolution
@@ -14,8 +12,8 @@ MARK = "profile line"
 _REACH = 0.4  # Of the view's width on either side of its middle, so that both ends can be grabbed.
 
 
-def drawing_line(viewer: Any, layer: Any) -> Generator[None, None, Any]:
-    """Add a hidden shapes layer with a line across the part of a layer that is in view."""
+def line_across(viewer: Any, layer: Any) -> Any:
+    """Return a hidden shapes layer with a line across the part of a layer that is in view."""
     from napari.layers import Shapes
 
     corners = np.array(layer.corner_pixels, float)
@@ -26,7 +24,7 @@ def drawing_line(viewer: Any, layer: Any) -> Generator[None, None, Any]:
     ends = np.tile(np.array(current_position(viewer, layer), float), (2, 1))
     ends[:, -2:] = np.round([[middle[-2], middle[-1] + side * _REACH * width] for side in (-1, 1)])
     scale = np.abs(layer.scale)[-2:]
-    line = Shapes(
+    return Shapes(
         [np.array([layer.data_to_world(end)[-2:] for end in ends]) / scale],
         shape_type="line",
         name=free_name(viewer, "profile line"),
@@ -37,10 +35,6 @@ def drawing_line(viewer: Any, layer: Any) -> Generator[None, None, Any]:
         metadata={MARK: True},
         visible=False,
     )
-    yield
-    insert_unselected(viewer, len(viewer.layers), line)
-    yield
-    return line
 
 
 def ends_on(viewer: Any, layer: Any, shapes: Any) -> np.ndarray:

@@ -105,7 +105,9 @@ def in_memory(inputs: Inputs, watched: Region | None, stop: threading.Event) -> 
             yield progress
         if watched is not None and now >= next_picture and job.has_estimate:
             yield picture_of(job.estimate(window), data[window], watched, settings)
-            next_picture = time.monotonic() + max(_SECONDS_BETWEEN_PICTURES, (time.monotonic() - now) / _SHARE_FOR_PICTURES)
+            next_picture = time.monotonic() + max(
+                _SECONDS_BETWEEN_PICTURES, (time.monotonic() - now) / _SHARE_FOR_PICTURES
+            )
     if stop.is_set() and not job.has_begun:
         raise CancelledError
     return job.result()

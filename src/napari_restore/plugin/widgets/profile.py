@@ -14,8 +14,8 @@ from qtpy.QtCore import QTimer
 from ...diagnostics import along_line
 from ...pipeline.uncertainty import with_uncertainty
 from ...result import Progress, Result
-from ..layers.changes import select
-from ..layers.profile_line import MARK, drawing_line, ends_on
+from ..layers.changes import insert_unselected, select
+from ..layers.profile_line import MARK, ends_on, line_across
 from ..layers.regions import warm_up_shapes
 from ..layers.results import is_restored, result_of
 from ..layers.runs import made_from
@@ -62,6 +62,7 @@ class ProfileWidget(Panel):
         self.plot = PlotView(self, _PLOT_HEIGHT)
         self.distances, self.curves = np.zeros(0), list[Curve]()
         self._reading: Task | None = None
+        self._drawing: Task | None = None
         self._finding: tuple[weakref.ref, Task] | None = None
         self._uncertainties: weakref.WeakKeyDictionary[Result, Any] = weakref.WeakKeyDictionary()
         self._timer = QTimer(self.native, singleShot=True, interval=_MILLISECONDS_OF_QUIET)
@@ -90,19 +91,35 @@ class ProfileWidget(Panel):
     @notifying
     def new_line(self) -> None:
         """Draw a line across the view, in place of the one that was drawn before."""
-        self.start_aside(at_once(warm_up_shapes), partial(self._draw_line, self.image.required()))
+        source = self.image.required()
+        if self._drawing is not None:
+            self._drawing.abandon()
+        self._drawing = self.start_aside(at_once(warm_up_shapes), partial(self._draw_line, source))
 
     def _draw_line(self, source: Any, _: None) -> Iterator[None]:
-        old = self.line.value
-        line = yield from drawing_line(self.viewer, source)
-        yield from _revealing(self.viewer, line)
-        select(self.viewer, [line])
-        yield
-        line.mode = "direct"
+        viewer, old = self.viewer, self.line.value
+        line = line_across(viewer, source)
+        try:
+            yield
+            insert_unselected(viewer, len(viewer.layers), line)
+            yield
+            yield from _revealing(viewer, line)
+            select(viewer, [line])
+            yield
+        except GeneratorExit:  # The dock was closed, or another line was asked for.
+            if line in viewer.layers:
+                viewer.layers.remove(line)
+            raise
+        if line not in viewer.layers:
+            return
+        line.mode, line.selected_data = "direct", {0}  # This shows its ends' handles.
+        line.refresh()
         self.line.choose(line)
-        yield
-        if old in self.viewer.layers and old.metadata.get(MARK):
-            self.viewer.layers.remove(old)
+        try:
+            yield
+        finally:
+            if old in viewer.layers and old.metadata.get(MARK):
+                viewer.layers.remove(old)
 
     def on_layers(self) -> None:
         self._watch([])  # So as not to hold on to one that was deleted.
@@ -205,14 +222,10 @@ def _revealing(viewer: Any, shapes: Any) -> Iterator[None]:
     for part in parts:
         part.visible = False
     shapes.visible = True
-    try:
-        for part in parts:
-            yield
-            part.visible = True
+    for part in parts:
         yield
-    finally:  # The dock may be closed meanwhile.
-        for part in parts:
-            part.visible = True
+        part.visible = True
+    yield
 
 
 def _is_estimate(layer: Any) -> bool:
