@@ -31,8 +31,9 @@ def find_levels(values: NDArray) -> tuple[float, tuple[Level, ...]]:
     whole = np.abs(gaps / step - np.round(gaps / step)) < _LATTICE_TOLERANCE
     on_lattice = np.mean(whole) > _LATTICE_SHARE and gaps.min() > _LEAST_GAP * step
     step = step if on_lattice and len(distinct) < values.size / 2 else 0.0
-    candidates = np.argsort(-counts, kind="stable")[:1024]
-    stuck = [at for at in candidates if counts[at] > 4 and _stands_out(distinct, counts, at, step)]
+    repeated = np.flatnonzero(counts > 4)
+    candidates = repeated[np.argsort(-counts[repeated], kind="stable")[:1024]]
+    stuck = [at for at in candidates if _stands_out(distinct, counts, at, step)]
     last, half = len(distinct) - 1, min(step, _WIDEST_LEVEL) / 2
     # The ends of the range come first, and also hold whatever was clipped there.
     chosen = sorted(stuck, key=lambda at: at not in (0, last))[:_MOST_LEVELS]
