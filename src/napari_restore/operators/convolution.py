@@ -10,7 +10,8 @@ from .fourier import FourierConvolution
 from .identity import Identity
 
 # A volume's margin holds all but this share of the PSF's light on each side. Beyond it the domain is mirrored, which
-# suits the smooth haze that comes from there. Simulated widefield stacks lose nothing up to 0.16, and much at 0.3.
+# suits the smooth haze that comes from there. Against a full margin, simulated stacks are level on average, and lose
+# 0.5 dB at worst. At a share of 0.3 they lose several dB.
 _FAR_LIGHT = 0.12
 _CHEAP_MARGIN = 12  # For both sides together. A narrower one saves little.
 
