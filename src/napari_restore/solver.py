@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from .core.arrays import ABSENT, Array
+from .core.arrays import ABSENT, Array, flat
 from .core.fidelity import DataSplit, Fidelity
+from .core.parallel import in_parts
 from .core.splitting import Floor, Frequencies, Term
 from .operators import Operator
 from .priors import Prior
@@ -115,7 +116,7 @@ class Solver:
         """Take some steps, and measure the change that the last one makes."""
         for _ in range(steps):
             self._data.step(self._fitted)
-            self._pull.fill(0)
+            in_parts(lambda a, b: flat(self._pull)[a:b].fill(0), self._pull.size, self._pull.size)
             for term in self.terms:
                 term.step(self.image, self._pull, 1 / self._data.penalty)
             self.operator.solve(self._inverse, self._fitted, self._pull, self.image)

@@ -67,7 +67,8 @@ class FourierConvolution(Operator):
         parts = packed.reshape(-1).view(np.float32)
         in_parts(lambda a, b: _pack(pull[a:b], target[a:b], parts[2 * a : 2 * b]), size, size)
         transform(fft.fftn, packed, self._axes)
-        in_parts(lambda a, b: _divide(packed[0], self._gains, inverse, a, b), self.shape[1], size)
+        spectrum, gains = packed[0].view(np.float32), self._gains.view(np.float32)
+        in_parts(lambda a, b: _divide(spectrum, gains, inverse, a, b), self.shape[1], size)
         transform(fft.ifftn, packed, self._axes)
         in_parts(lambda a, b: _unpack(pull[a:b], target[a:b], parts[2 * a : 2 * b]), size, size)
 
@@ -96,10 +97,14 @@ def _unpack(real: Array, imaginary: Array, parts: Array) -> None:
 
 
 @kernel
-def _divide(packed: NDArray, gains: NDArray, inverse: Array, first_row: int, last_row: int) -> None:
-    """Turn the spectrum of pull + i·target into that of u + i·Hu, a pair of opposite frequencies at a time."""
-    depth, height, width = packed.shape
-    half = np.float32(0.5)
+def _divide(packed: Array, gains: Array, inverse: Array, first_row: int, last_row: int) -> None:
+    """Turn the spectrum of pull + i·target into that of u + i·Hu, a pair of opposite frequencies at a time.
+
+    Complex values come as pairs of real ones, since only then do the loops vectorise.
+    """
+    depth, height, width = packed.shape[0], packed.shape[1], packed.shape[2] // 2
+    index, one, two = np.uint64, np.uint64(1), np.uint64(2)
+    opposite = np.empty(gains.shape[2], np.float32)
     for z in range(depth):
         level, far_z = (z, -z % depth) if len(gains) > 1 else (0, z)
         for y in range(first_row, last_row):
@@ -107,10 +112,23 @@ def _divide(packed: NDArray, gains: NDArray, inverse: Array, first_row: int, las
             near, far, h, scale = packed[z, y], packed[far_z, far_y], gains[level, y], inverse[level, y]
             # The first and middle columns pair with themselves, so only one of two rows may take them.
             leads = (z, y) <= (far_z, far_y)
-            for x in range(np.uint64(0 if leads else 1), np.uint64(width // 2 + 1 if leads else (width + 1) // 2)):
-                far_x = np.uint64(width) - x if x else x
-                a, b = near[x], far[far_x].conjugate()
-                turned = np.complex64(1j) * h[x]
-                u = (a + b + (a - b) * turned.conjugate()) * (half * scale[x])
-                near[x] = u + turned * u
-                far[far_x] = (u - turned * u).conjugate()
+            first, last = index(not leads), index(width // 2 + 1 if leads else (width + 1) // 2)
+            opposite[0], opposite[1] = far[0], far[1]
+            for x in range(one, last):
+                at = two * (index(width) - x)
+                opposite[two * x], opposite[two * x + one] = far[at], far[at + one]
+            for x in range(first, last):
+                re, im = two * x, two * x + one
+                pull_re, pull_im = near[re] + opposite[re], near[im] - opposite[im]
+                target_re, target_im = near[im] + opposite[im], opposite[re] - near[re]
+                factor = np.float32(0.5) * scale[x]
+                u_re = (pull_re + h[re] * target_re + h[im] * target_im) * factor
+                u_im = (pull_im + h[re] * target_im - h[im] * target_re) * factor
+                fit_re, fit_im = h[re] * u_re - h[im] * u_im, h[re] * u_im + h[im] * u_re
+                near[re], near[im] = u_re - fit_im, u_im + fit_re
+                opposite[re], opposite[im] = u_re + fit_im, fit_re - u_im
+            for x in range(one, last):
+                at = two * (index(width) - x)
+                far[at], far[at + one] = opposite[two * x], opposite[two * x + one]
+            if leads:
+                far[0], far[1] = opposite[0], opposite[1]

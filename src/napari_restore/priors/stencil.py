@@ -179,25 +179,19 @@ def _sweep(
     last_row: int,
 ) -> None:
     depth, height, colours, stencils, width = carry.shape
-    state = carry.reshape(-1)
-    factors, thresholds, back = (
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-    )
-    starts = np.empty((colours, stencils, 4), np.int64)
-    one, inner = np.float32(1), np.uint64(max(width - 2, 0))
+    state, starts = carry.reshape(-1), np.empty((colours, stencils, 4), np.int64)
+    factors, back, thresholds = np.empty(width, np.float32), np.empty(width, np.float32), np.full(width, threshold)
     # Unsigned indices spare numba's test for negative ones, which would stop the loops from vectorising.
-    index, second = np.uint64, np.uint64(1)
+    index, second, inner = np.uint64, np.uint64(1), np.uint64(max(width - 2, 0))
+    one, relaxation, rim = np.float32(1), np.float32(RELAXATION), max(width - 1, 1)
     for z in range(depth):
         for y in range(first_row, last_row):
             row = z * height + y
             for x in range(width):
                 factors[x] = 0
-                thresholds[x] = threshold
             if weight.size:
                 for x in range(width):
-                    thresholds[x] *= weight[index(row * width + x)]
+                    thresholds[x] = threshold * weight[index(row * width + x)]
             for colour in range(colours):
                 for k in range(stencils):
                     for tap in range(4):
@@ -223,7 +217,7 @@ def _sweep(
                             s += c2 * image[p2 + i] + c3 * image[p3 + i]
                             state[here + i] = s
                             factors[second + i] += s * s
-                    for x in range(0, width, max(width - 1, 1)):
+                    for x in range(0, width, rim):
                         s = keep * state[at + x]
                         for tap in range(4):
                             source = starts[colour, k, tap] + _inside(x + offsets[k, tap, 2], width, periodic)
@@ -233,21 +227,21 @@ def _sweep(
             shrink_factors(factors, thresholds, growth)
             for colour in range(colours):
                 for k in range(stencils):
-                    here = index(((row * colours + colour) * stencils + k) * width)
-                    for i in range(index(width)):
-                        s = state[here + i]
-                        back[i] = (factors[i] + factors[i] - one) * s
-                        state[here + i] = (one - np.float32(RELAXATION) * factors[i]) * s
-                    for tap in range(4):
-                        c0, shift, line = (
-                            gain * coefficients[k, tap],
-                            offsets[k, tap, 2],
-                            starts[colour, k, tap],
-                        )
-                        if c0 == 0:
-                            continue
-                        p0 = index(line + shift + 1)
-                        for i in range(inner):
-                            pull[p0 + i] += c0 * back[second + i]
-                        for x in range(0, width, max(width - 1, 1)):
-                            pull[line + _inside(x + shift, width, periodic)] += c0 * back[x]
+                    at = ((row * colours + colour) * stencils + k) * width
+                    for x in range(0, width, rim):
+                        s = state[at + x]
+                        state[at + x] = (one - relaxation * factors[x]) * s
+                        for tap in range(4):
+                            target = starts[colour, k, tap] + _inside(x + offsets[k, tap, 2], width, periodic)
+                            pull[target] += gain * coefficients[k, tap] * (factors[x] + factors[x] - one) * s
+                    here, c0 = index(at + 1), gain * coefficients[k, 0]
+                    p0 = index(starts[colour, k, 0] + offsets[k, 0, 2] + 1)
+                    for i in range(inner):
+                        s, factor = state[here + i], factors[second + i]
+                        state[here + i], back[i] = (one - relaxation * factor) * s, (factor + factor - one) * s
+                        pull[p0 + i] += c0 * (factor + factor - one) * s
+                    for tap in range(1, 4):
+                        c0, p0 = gain * coefficients[k, tap], index(starts[colour, k, tap] + offsets[k, tap, 2] + 1)
+                        if c0 != 0:
+                            for i in range(inner):
+                                pull[p0 + i] += c0 * back[i]
