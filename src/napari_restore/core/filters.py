@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from .arrays import Array, Mask, dot
-from .parallel import kernel, parallel_map
+from .parallel import kernel, parallel_map, strips
 
-_STRIP = 100_000  # Values in a strip.
+CELL = 4
 # `fill` averages known pixels over this width. The next coarser level has this weight, so it counts only in wide gaps.
 _FILL_WIDTH, _COARSE_WEIGHT = 0.7, np.float32(0.01)
 _MOST_SPIKE_SPREAD = 0.3  # A spike's neighbours depart from their medians by less than this share of its height.
@@ -30,19 +30,17 @@ def _by_strips(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
 
     @wraps(function)
     def filtered(image: Array) -> Array:
-        height = image.shape[-2]
-        step = max(_STRIP * height // image.size, 32)
-        if height <= step:
+        if len(parts := strips(image, 32)) == 1:
             return function(image)
         result = np.empty(image.shape, image.dtype)
 
-        def strip(top: int) -> None:
-            above = min(top, 2)
-            result[..., top : top + step, :] = function(image[..., top - above : top + step + 2, :])[
-                ..., above : above + step, :
+        def strip(rows: slice) -> None:
+            above, kept = min(rows.start, 2), result[..., rows, :]
+            kept[...] = function(image[..., rows.start - above : rows.stop + 2, :])[
+                ..., above : above + kept.shape[-2], :
             ]
 
-        parallel_map(strip, range(0, height, step), image.size)
+        parallel_map(strip, parts, image.size)
         return result
 
     return filtered
@@ -165,6 +163,11 @@ def halved(image: Array) -> Array:
     even = np.pad(image, [(0, 0)] * (image.ndim - 2) + odd, "edge") if odd != [(0, 0)] * 2 else image
     rows = even[..., ::2, :] + even[..., 1::2, :]
     return (rows[..., ::2] + rows[..., 1::2]) / 4
+
+
+def cells(image: Array) -> Array:
+    """Return the means of square cells, whose side is `CELL`."""
+    return halved(halved(image))
 
 
 def doubled(image: Array, shape: tuple[int, ...]) -> Array:

@@ -20,7 +20,7 @@ R = TypeVar("R")
 
 # Below this many values, handing work to another thread costs more than it saves.
 WORTH_SHARING = 200_000
-_CACHED = 60_000  # A few float32 arrays of this size fit in a core's own cache.
+_CACHED = 80_000  # A few float32 arrays of this size fit in a core's own cache.
 
 _local = threading.local()
 _kernels: list[Any] = []
@@ -113,13 +113,16 @@ def in_parts(function: Callable[[int, int], object], length: int, size: int) -> 
         parallel_map(lambda part: function(length * part // count, length * (part + 1) // count), range(count))
 
 
+def strips(array: Any, fewest_rows: int = 1) -> list[slice]:
+    """Return runs of an array's rows that are small enough for their temporary values to stay in the cache."""
+    height = array.shape[-2]
+    step = max(_CACHED * height // array.size, fewest_rows)
+    return [slice(top, top + step) for top in range(0, height, step)]
+
+
 def by_strips(function: Callable[..., object], *arrays: Any) -> None:
-    """Call a pointwise function on strips of rows of like arrays, whose temporary values then stay in the cache."""
-    height, size = arrays[0].shape[-2], arrays[0].size
-    step = max(_CACHED * height // size, 1)
-    parallel_map(
-        lambda top: function(*(each[..., top : top + step, :] for each in arrays)), range(0, height, step), size
-    )
+    """Call a function on the `strips` of like arrays."""
+    parallel_map(lambda rows: function(*(each[..., rows, :] for each in arrays)), strips(arrays[0]), arrays[0].size)
 
 
 class _BlasLimit:

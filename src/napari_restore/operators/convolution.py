@@ -37,29 +37,24 @@ def convolution(psf: ArrayLike, frame: Shape, spacing: Spacing = (1.0, 1.0, 1.0)
         return Identity(frame, spacing)
     reach = [n // 2 for n in kernel.shape]
     even = all(np.allclose(kernel, np.flip(kernel, axis), 0, 1e-6 * kernel.max()) for axis in range(3))
-    if boundary == "mirror":
-        if even and all(is_quick(n) for n in frame[0 if np.isfinite(spacing[0]) else 1 :]):
-            return CosineConvolution(kernel, frame, spacing, frame)
-        margins = [2 * r for r in reach]
-    else:
-        # A margin as wide as the frame would multiply the work for light that can hardly be placed.
+    if boundary == "mirror" and even and all(is_quick(n) for n in frame[0 if np.isfinite(spacing[0]) else 1 :]):
+        return CosineConvolution(kernel, frame, spacing, frame)
+    margins, cosine = [2 * r for r in reach], False
+    if boundary == "open":
+        haze = even and len(kernel) > 1
+        # In a plane, a margin as wide as the frame would multiply the work for light that can hardly be placed.
         # The two sides then share one, which still keeps the frame from wrapping onto itself.
-        margins = [min(2 * r + 2 * (r > 0), max(r, 32, n // 2)) for r, n in zip(reach, frame, strict=True)]
-        if even and len(kernel) > 1:
-            margins = [
-                min(2 * r + 2 * (r > 0), max(2 * _core_reach(kernel, at), _CHEAP_MARGIN)) for at, r in enumerate(reach)
-            ]
-    independent = [not np.isfinite(size) for size in spacing]
-    sides = zip(frame, margins, independent, strict=True)
-    shape = tuple(n if apart else good_size(n + margin) for n, margin, apart in sides)
-    if (
-        boundary == "open"
-        and even
-        and (len(kernel) > 1 or all(m >= 2 * r for m, r in zip(margins, reach, strict=True)))
-    ):
+        most = [
+            max(2 * _core_reach(kernel, axis), _CHEAP_MARGIN) if haze else max(reach[axis], 32, n // 2)
+            for axis, n in enumerate(frame)
+        ]
+        margins = [min(2 * r + 2 * (r > 0), limit) for r, limit in zip(reach, most, strict=True)]
+        cosine = haze or (even and all(margin >= 2 * r for margin, r in zip(margins, reach, strict=True)))
+    sides = list(zip(frame, margins, np.isinf(spacing), strict=True))
+    if cosine:
+        shape = tuple(n if apart else good_size(n + margin) for n, margin, apart in sides)
         return CosineConvolution(kernel, frame, spacing, shape)
     # The prior wraps round too, so even an axis with no blur needs a margin.
-    sides = zip(frame, margins, independent, strict=True)
     shape = tuple(
         n if apart or n + margin == 1 else good_size(n + max(margin, 4), periodic=True) for n, margin, apart in sides
     )

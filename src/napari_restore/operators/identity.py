@@ -1,17 +1,16 @@
 """No blur: denoising and inpainting."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..core.arrays import Array, Shape
-from ..core.parallel import in_parts, kernel, parallel_map
+from ..core.parallel import by_strips, in_parts, kernel
 from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies, good_size, is_quick
 from .transforms import coupled_axes, transform
-
-_STRIP = 100_000  # Values that stay in a core's cache.
 
 
 class _Inverse(NamedTuple):
@@ -53,26 +52,29 @@ class Identity(Operator):
 
     def solve(self, inverse: _Inverse, target: Array, pull: Array, previous: Array) -> None:
         axes = self._axes if inverse.coupling is None else tuple(axis for axis in self._axes if axis != 2)
-        # Along X alone, strips of rows are independent, and each is handled while it is in the cache.
-        height = self.shape[1]
-        step = max(_STRIP * height // pull.size, 1) if axes == (3,) else height
-        strips = [np.s_[:, :, top : top + step] for top in range(0, height, step)]
 
-        def into_cosines(rows: tuple[slice, ...]) -> None:
-            pull[rows] += target[rows]
-            transform(fft.dctn, pull[rows], axes)
+        def into_cosines(pull: Array, target: Array) -> None:
+            pull += target
+            transform(fft.dctn, pull, axes)
 
-        def out_of_cosines(rows: tuple[slice, ...]) -> None:
-            transform(fft.idctn, pull[rows], axes)
-            target[rows] = pull[rows]
+        def out_of_cosines(pull: Array, target: Array) -> None:
+            transform(fft.idctn, pull, axes)
+            target[...] = pull
 
-        parallel_map(into_cosines, strips, pull.size)
+        def apply(function: Callable[[Array, Array], None]) -> None:
+            # Along X alone, strips of rows are independent, and each is handled while it is in the cache.
+            if axes == (3,):
+                by_strips(function, pull, target)
+            else:
+                function(pull, target)
+
+        apply(into_cosines)
         if inverse.coupling is None:
             pull *= inverse.factors
         else:
             coupling = np.float32(inverse.coupling)
             in_parts(lambda a, b: _eliminate(pull, inverse.factors, coupling, a, b), self.shape[2], pull.size)
-        parallel_map(out_of_cosines, strips, pull.size)
+        apply(out_of_cosines)
 
 
 @kernel

@@ -15,7 +15,7 @@ from .prepare.setup import Setup
 from .solve.by_network import NetworkPlan
 from .solve.by_solver import SolverPlan
 from .solve.candidates import TV_STRENGTHS, darkest
-from .solve.planning import Planner
+from .solve.search import Search
 
 # The λ at which total variation smooths about as much as the network, times the noise's deviation.
 _USUAL_STRENGTH = 0.6
@@ -81,16 +81,16 @@ def network_calibration(request: Request, prepared: Prepared, measured: Measurem
     return Calibration(setup, plan, strength, measured.floor, described, 1, True, tuple(notes))
 
 
-def start_planner(request: Request, prepared: Prepared, measured: Measurement) -> Planner:
+def start_search(request: Request, prepared: Prepared, measured: Measurement) -> Search:
     """Set up the solver's search for the mixture and the strength."""
     setup, data = prepared.setup, prepared.data
     operator = (setup.for_crops() if prepared.sample.cropped else setup).geometry.operator(data.observed.shape)
-    return Planner(data, operator, request.model, request.settings, measured)
+    return Search(data, operator, request.model, request.settings, measured)
 
 
-def solver_calibration(request: Request, prepared: Prepared, measured: Measurement, planner: Planner) -> Calibration:
+def solver_calibration(request: Request, prepared: Prepared, measured: Measurement, search: Search) -> Calibration:
     """Return what the solver's search has found so far."""
-    stage, run, setup = planner.stage(prepared.sample.whole), planner.run, prepared.setup
-    noise = describe(stage.mixture, planner.sampled(), measured.profile, setup.units, request.model.multiplies)
-    outcome = run.solver.iterations, not run.exhausted, tuple(planner.notes)
-    return Calibration(setup, planner.plan(stage, noise), float(stage.strength), measured.floor, noise, *outcome)
+    stage, run, setup = search.stage(prepared.sample.whole), search.run, prepared.setup
+    noise = describe(stage.mixture, search.sampled(), measured.profile, setup.units, request.model.multiplies)
+    outcome = run.solver.iterations, not run.exhausted, tuple(search.notes)
+    return Calibration(setup, search.plan(stage, noise), float(stage.strength), measured.floor, noise, *outcome)

@@ -6,14 +6,14 @@ from ..core.arrays import Steps
 from ..core.axes import Index
 from ..result import Record
 from .block import Block, HeadStart, start_block
-from .calibration import Calibration, network_calibration, solver_calibration, start_planner
+from .calibration import Calibration, network_calibration, solver_calibration, start_search
 from .check.notes import measurement_notes
 from .check.verdict import Verdict, judge
 from .fit.measurement import Measurement, measure
 from .predict.prediction import predict
 from .prepare.group import prepare
 from .prepare.request import Request
-from .solve.planning import Planner
+from .solve.search import Search
 
 
 class Calibrator:
@@ -31,7 +31,7 @@ class Calibrator:
         self._request, self.stage = request, "fit"
         self._prepared = prepare(request, group)  # 1. Prepare: a sample in working units.
         self._by_network: Calibration | None = None
-        self._planner: Planner | None = None
+        self._search: Search | None = None
         self._trial: Block | None = None
         self._measured: Measurement
         self._verdict, self._steps = Verdict(), self._run()
@@ -47,9 +47,9 @@ class Calibrator:
         yield
         self._by_network = network_calibration(request, prepared, measured)
         if self._by_network is None:  # The solver's EM goes in turn with its search for a strength.
-            self._planner, self.stage = start_planner(request, prepared, measured), "search"
+            self._search, self.stage = start_search(request, prepared, measured), "search"
             yield
-            yield from self._planner.steps()
+            yield from self._search.steps()
         else:
             yield
 
@@ -71,30 +71,30 @@ class Calibrator:
             yield
 
     def _finish_fit(self) -> None:
-        while self._by_network is None and self._planner is None:
+        while self._by_network is None and self._search is None:
             next(self._steps)
 
     def calibration(self) -> Calibration:
         """Return what has been fitted so far."""
         self._finish_fit()
         prepared, verdict, found = self._prepared, self._verdict, self._by_network
-        if self._planner is not None:
-            found = solver_calibration(self._request, prepared, self._measured, self._planner)
+        if self._search is not None:
+            found = solver_calibration(self._request, prepared, self._measured, self._search)
             error = verdict.error * prepared.setup.units.scale
             found = replace(found, noise=replace(found.noise, estimated_error=error))
         assert found is not None
-        notes = *prepared.notes, *measurement_notes(prepared, self._measured, narrowed=self._planner is None)
+        notes = *prepared.notes, *measurement_notes(prepared, self._measured, narrowed=self._search is None)
         return replace(found, notes=(*notes, *found.notes, *verdict.notes), hold_back=verdict.hold_back)
 
     @property
     def learnt(self) -> bool:
         """Whether the networks make the image, as far as is known by now."""
-        return self._request.learnt and self._planner is None
+        return self._request.learnt and self._search is None
 
     @property
     def has_estimate(self) -> bool:
         """Whether the sample is the whole plane, and has been solved in part."""
-        begun = self._by_network is not None if self._planner is None else self._planner.run.solver.iterations > 0
+        begun = self._by_network is not None if self._search is None else self._search.run.solver.iterations > 0
         return self._prepared.sample.whole and begun
 
     def whole_block(self) -> Block | None:
@@ -112,13 +112,13 @@ class Calibrator:
     def _head_start(self, stopping: bool = False) -> HeadStart:
         """Return the work on the sample that its restoration can go on from."""
         self._finish_fit()
-        if self._planner is None:
+        if self._search is None:
             return self._measured.local
-        run = self._planner.run
+        run = self._search.run
         # With no blur, the search's weak strengths let outliers in for good, and starting afresh costs little.
         spoilt = run.problem.unblurred and len(run.stage.mixture.laws) > 1 and not stopping
         return None if spoilt or not self._prepared.sample.whole else run
 
     def history(self) -> tuple[Record, ...]:
         """Return the sample's progress, in the user's units."""
-        return () if self._planner is None else self._planner.run.history_in(self._prepared.setup.units.scale)
+        return () if self._search is None else self._search.run.history_in(self._prepared.setup.units.scale)

@@ -23,12 +23,12 @@ class Limits:
     least: float
     least_slope: float
     fixed_core: bool = False
-    judged_in_calm: bool = False
+    checks_flat_areas: bool = False
 
 
 def fit(mixture: Mixture, evidence: Evidence, limits: Limits, rounds: int) -> Mixture:
     """Run EM until the shares and scales stop moving, or for a number of rounds."""
-    calm = evidence.calm if limits.judged_in_calm and len(mixture.laws) > 1 else None
+    calm = evidence.calm if limits.checks_flat_areas and len(mixture.laws) > 1 else None
     for _ in range(rounds):
         before = mixture
         mixture = mixture.refit(evidence, limits.least, limits.least_slope, limits.fixed_core, calm)

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, Mask
-from ...core.filters import enlarged, halved, separable, smooth
+from ...core.filters import CELL, cells, enlarged, separable, smooth
 from ..predict.networks import Estimate
 
-CELL = 4  # The side of a cell, in pixels.
 # A pixel's weight is the residual's share of the expected square, over a window of this width and to this power.
 # The rest of that square is only the network's guess. A narrower window would favour pixels with large residuals.
 _WEIGHT_WIDTH, _WEIGHT_POWER = 4.0, 4
@@ -46,11 +45,6 @@ class NoiseTraces(NamedTuple):
     square: Array
     grain: Array
     weight: Array
-
-
-def cells(image: Array) -> Array:
-    """Return the means of square cells."""
-    return halved(halved(image))
 
 
 def grain_taps(shape: tuple[int, ...]) -> list[Array]:

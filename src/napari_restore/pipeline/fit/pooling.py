@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array, Mask
-from ...core.filters import enlarged, separable, smooth
-from .energy import CELL, NoiseTraces, cells, grain_taps
+from ...core.filters import CELL, cells, enlarged, separable, smooth
+from .energy import NoiseTraces, grain_taps
 from .variance import Bins, KnownNoise, bin_numbers, binned, fit_curve
 
 # Noise is in every window, so its level shows in the quietest. This share of them is taken to hold little else.

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ...core.arrays import Array, Mask
-from ...core.filters import smooth
+from ...core.filters import CELL, smooth
 from ...noise import Curve
 from ...noise.correlation import WHITE, Correlation
 from ..predict.inputs import bands
 from ..predict.joint import Basis
 from ..predict.networks import Estimate
 from ..predict.prediction import Prediction
-from .energy import CELL, NoiseTraces, local_excess, noise_energy
+from .energy import NoiseTraces, local_excess, noise_energy
 from .pooling import grain_bins, quiet_bins
 from .spectrum import Spectrum, fit_spectrum
 from .variance import (

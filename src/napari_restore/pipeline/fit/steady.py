@@ -6,8 +6,7 @@ Noise is Gaussian and equally strong in every window. A scene is hardly ever bot
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.filters import enlarged, smooth
-from .energy import CELL, cells
+from ...core.filters import CELL, cells, enlarged, smooth
 
 # The quantiles of the windows' energy that are used. Higher ones may hold edges and objects.
 _QUANTILES = (0.15, 0.35, 0.55)

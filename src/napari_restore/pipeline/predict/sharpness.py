@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, Mask
-from ...core.filters import enlarged, halved
+from ...core.filters import CELL, cells, enlarged
 
 _SHAPE, _EDGE = 4, 8  # The fewest touching pixels that make a shape, and an edge of the scene.
 _SHARP_EDGE = 0.6  # The second difference over the height: 1 at a step, and 0.4 after a Gaussian blur of 0.6 pixels.
@@ -25,7 +25,7 @@ def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
         return shapes
     height = ndimage.maximum_filter(observed, 5, axes=(-2, -1)) - ndimage.minimum_filter(observed, 5, axes=(-2, -1))
     curvature = np.maximum(*(np.abs(ndimage.correlate1d(observed, [1, -2, 1], axis)) for axis in (-2, -1)))
-    noise_level = enlarged(ndimage.minimum_filter(halved(halved(curvature)), 5, axes=(-2, -1)), curvature.shape, 4)
+    noise_level = enlarged(ndimage.minimum_filter(cells(curvature), 5, axes=(-2, -1)), curvature.shape, CELL)
     high = (curvature > _ABOVE_NOISE * noise_level) & (height > _LIKE_HEIGHT * np.median(height[shapes]))
     edges = _groups(
         high & (curvature > _SHARP_EDGE * height) & ~ndimage.maximum_filter(suspects, 5, axes=(-2, -1)), _EDGE

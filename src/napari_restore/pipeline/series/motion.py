@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage, signal
 
 from ...core.arrays import Array, Mask
-from ...core.filters import enlarged, halved, smooth
-from ..fit.energy import CELL, cells
+from ...core.filters import CELL, cells, enlarged, halved, smooth
 from ..predict.networks import Estimate
 
 _WINDOW = 2.0  # The σ, in cells, of the area that moves as one.

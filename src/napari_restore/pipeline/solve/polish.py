@@ -7,14 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, Mask
-from ...core.filters import enlarged, smooth
+from ...core.filters import CELL, cells, enlarged, smooth
 from ...noise import Gaussian, Mixture, clipping
 from ...noise.correlation import Correlation
 from ...operators import Operator
 from ...priors import TotalVariation
 from ...priors.patches.filtering import Noisy, Pass, filter_patches
 from ...priors.patches.shrinkage import LowRank, Wiener
-from ..fit.energy import CELL, cells
 from ..fit.profile import NoiseProfile
 from ..predict.inputs import bands, noise_colour
 from ..predict.joint import Basis, estimate

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import ABSENT, Array, Mask, Steps
 from ...core.fidelity import Fidelity
-from ...core.filters import halved, neighbour_mean, roughness, slopes
+from ...core.filters import cells, neighbour_mean, roughness, slopes
 from ...noise import Mixture
 from ...noise.evidence import Evidence
 from ...noise.weighing import weigh
@@ -80,6 +80,11 @@ class Problem:
         """A first estimate of the noise-free data."""
         return self.observed if self.screened is None else self.screened.start
 
+    @property
+    def cleaned(self) -> Array:
+        """The data, with the pixels that seem to be stuck taken from `start`."""
+        return self.observed if self.screened is None else np.where(self.screened.suspect, self.start, self.observed)
+
 
 def _detail(mean_slope: float) -> float:
     return float(np.clip(_DETAIL_FACTOR * mean_slope**0.5, *_DETAIL_RANGE))
@@ -87,7 +92,7 @@ def _detail(mean_slope: float) -> float:
 
 def first_detail(observed: Array) -> float:
     """Guess `WeightedSolver.detail` from the data, whose block means show the scene's slope through the noise."""
-    return _detail(slopes(halved(halved(observed)))[0] / 3)
+    return _detail(slopes(cells(observed))[0] / 3)
 
 
 class WeightedSolver:
@@ -193,6 +198,10 @@ class WeightedSolver:
         ratios = np.array([0 if law.outlier else laws[0].variance / law.variance for law in laws], np.float32)
         trust = np.einsum("l,l...->...", ratios, self.weights)
         return (trust if self.problem.valid is None else trust * self.problem.valid) + np.float32(1e-20)
+
+    def risk_weights(self) -> Array:
+        """Return each pixel's weight in the risk. A hot pixel that the model has no law for must not dominate it."""
+        return self.trust() * np.where(np.abs(self.problem.observed) < 4, np.float32(1), np.float32(1e-20))
 
     def detail(self) -> float:
         """Return the difference between neighbours at which the solver's penalties work best."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...models import Model
 from ...noise import Gaussian, Mixture, Stuck
-from ...noise.evidence import Evidence, Level
+from ...noise.evidence import Level
 from ...noise.outliers import MOST_STUCK_AT_START
 from ..fit.em import Limits, best, started
-from .reweighting import Problem
+from .reweighting import Problem, WeightedSolver
 
 # The narrowest law starts from this quantile of the errors' sizes and, under dense outliers, from a lower one too.
 _QUANTILE, _DENSE_QUANTILE = 0.3, 0.05
@@ -20,9 +20,16 @@ _FAR_QUANTILE, _STUCK_MARGIN = 0.97, 1.5
 
 
 def first_mixture(
-    model: Model, core: Gaussian, problem: Problem, levels: tuple[Level, ...], evidence: Evidence, limits: Limits
+    model: Model, core: Gaussian, run: WeightedSolver, levels: tuple[Level, ...], limits: Limits
 ) -> Mixture:
-    """Return the best of a model's families, with no start but the data and the measured noise."""
+    """Return the best of a model's families, with no start but the data and the measured noise, `core`."""
+    law, problem = model.noise[0][0], run.problem
+    if not model.mixed and isinstance(law, Gaussian):
+        return Mixture((replace(law, scale=core.scale, shape=core.shape),))
+    evidence = run.evidence().thinned()
+    if not model.mixed:
+        typical = float(np.average(np.abs(evidence.error), weights=evidence.count + 1e-9))
+        return Mixture((replace(law, scale=max(typical, limits.least)),))
     like = Mixture((core, *_stuck(problem, levels, model.scratches)), absorbs_stuck=not model.follows_intensity)
     sizes = np.abs(evidence.error[evidence.level == 0])
     # A drawing of a few exact values leaves no pixels to tell one family from another by.

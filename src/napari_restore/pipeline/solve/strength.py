@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, Steps, dot
+from ...core.arrays import Steps, dot
 from ...noise import Laplace, Mixture
 from .probe import Probe
 from .reweighting import USUAL_DETAIL, Problem, WeightedSolver
 
 Risk = Callable[[float], Generator[None, None, float]]
 
-STRIDE = 1.8  # The usual factor between the strengths that are tried.
+# The factor between the strengths that are tried: as a rule, on held-out pixels, and on a blurred volume.
+_STRIDE, _HELD_OUT_STRIDE, _VOLUME_STRIDE = 1.8, 1.5, 2.5
 _MOST_ROUNDS = 8  # For each strength.
 _MOST_STRIDES = 9
 _PLATEAU = 3e-5  # A smaller relative gain ends the search: the image is already flat, or untouched.
@@ -28,10 +29,23 @@ _BLURRED_PILOT, _MOST_PILOT_DETAIL = 4.0, 0.4
 _WIDE_BLUR, _LEAST_PILOT_FACTOR = 0.004, 0.05
 
 
-def least_risk(
-    risk: Risk, start: float, factor: float = STRIDE, least: float = 0.0
-) -> Generator[None, None, tuple[float, float]]:
-    """Step the strength by a constant factor while the risk falls, and return both at the interpolated minimum."""
+def choose_strength(run: WeightedSolver, probed: Callable[[], Probe], multiplies: bool) -> Steps:
+    """Set the strength of least risk, for noise that the `probed` twin carries."""
+    stage, unblurred = run.stage, run.problem.unblurred
+    if isinstance(stage.mixture.core, Laplace) and len(stage.mixture.laws) == 1:
+        strength = yield from _least_risk(_held_out_risk(run, 1), stage.strength, _HELD_OUT_STRIDE)
+    else:
+        stride = _VOLUME_STRIDE if run.problem.operator.volume and not unblurred else _STRIDE
+        least = _least_strength(stage.mixture) if unblurred else 0.0
+        strength = yield from _least_risk(_stein_risk(run, probed()), stage.strength, stride, least)
+        if multiplies and unblurred:
+            # Take the larger: Stein's choice is too low under strong speckle, and the held-out one under weak.
+            strength = yield from _least_risk(_held_out_risk(run, 2), strength, _HELD_OUT_STRIDE, strength)
+    run.reweigh(replace(run.stage, strength=float(strength)))
+
+
+def _least_risk(risk: Risk, start: float, factor: float, least: float = 0.0) -> Generator[None, None, float]:
+    """Step the strength by a constant factor while the risk falls, and return it at the interpolated minimum."""
     start = max(start, least)
     risks = {0: (yield from risk(start)), 1: (yield from risk(start * factor))}
     direction = 1 if risks[1] < risks[0] else -1
@@ -42,15 +56,16 @@ def least_risk(
         if risks[ahead] >= risks[best]:
             left, middle, right = (risks[best + side] for side in (-1, 0, 1))
             shift = (left - right) / (2 * (left - 2 * middle + right) + 1e-300)
-            return start * factor ** (best + shift), middle - (left - right) * shift / 4
+            return start * factor ** (best + shift)
         gain, best = risks[best] - risks[ahead], ahead
         if gain < _PLATEAU * abs(risks[best]):
             break
-    return start * factor**best, risks[best]
+    return start * factor**best
 
 
-def stein_risk(run: WeightedSolver, probe: Probe, trust: Array, variance: Array) -> Risk:
+def _stein_risk(run: WeightedSolver, probe: Probe) -> Risk:
     """Return Stein's unbiased estimate of the fit's mean squared error, plus the noise's variance."""
+    trust = run.risk_weights()
     # Weighting gives every pixel a good one's variance, so all but the outliers count in full in the covariance.
     counted = np.minimum(300 * trust, 1)
 
@@ -58,15 +73,15 @@ def stein_risk(run: WeightedSolver, probe: Probe, trust: Array, variance: Array)
         # A weaker prior can bring out far higher peaks.
         detail = run.stage.detail if run.problem.unblurred else max(run.stage.detail, run.detail())
         run.set_stage(replace(run.stage, strength=strength, detail=detail))
-        probe.follow(variance)
+        probe.weigh()
         yield from _settle(run, probe.advance)
         residual = run.fidelity.centre - run.solver.fitted
-        return (dot(trust * residual, residual) + 2 * probe.covariance(counted)[0]) / float(trust.sum())
+        return (dot(trust * residual, residual) + 2 * probe.covariance(counted)) / float(trust.sum())
 
     return risk
 
 
-def held_out_risk(run: WeightedSolver, power: int = 1) -> Risk:
+def _held_out_risk(run: WeightedSolver, power: int) -> Risk:
     """Return the mean of a power of the error on pixels left out of the fit, for noise that is far from Gaussian.
 
     It leaves those pixels out of the run's data term: reweigh afterwards.
@@ -112,7 +127,7 @@ def pilot_strength(mixture: Mixture, problem: Problem, detail: float = USUAL_DET
     return min(_BLURRED_PILOT * factor, _MOST_PILOT_DETAIL / detail)
 
 
-def least_strength(mixture: Mixture) -> float:
+def _least_strength(mixture: Mixture) -> float:
     """Return the least strength at which a very wide law's pixels are smoothed away, which the risk cannot show."""
     core, *others = mixture.shown
     wide = [law for law in others if not law.outlier and law.variance > 100 * core.variance]

@@ -28,14 +28,11 @@ class Refinement:
         Whether to take more groups and passes.
     smoothing : float
         A factor for the thresholds: the user's strength over the automatic one.
-    freedom : float
-        The smooth prior's degrees of freedom per pixel. It is low where the scene has little detail.
     """
 
     correlation: Correlation = WHITE
     thorough: bool = False
     smoothing: float = 1.0
-    freedom: float = 1.0
 
 
 class Refiner(ABC):

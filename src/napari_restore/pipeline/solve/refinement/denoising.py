@@ -14,24 +14,13 @@ from ..reweighting import WeightedSolver
 from .base import Filtering, Refinement, Refiner, gated, mix
 
 _WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)
-_WIDE = Pass(Wiener(0.6), side=8, members=96, stride=8)
-# Below this freedom the scene has so little detail that most of what a filter finds would be noise.
-_SPARSE_DETAIL = 0.15
-# There the thresholds rise as this power of `_SPARSE_DETAIL` over the freedom, by up to this factor.
-_CAUTION_POWER, _MOST_CAUTION = 0.9, 3
-_GAPLESS_TRUST = 0.97  # Under this mean weight, missing pixels and outliers are filled in over several passes.
-_THRESHOLD = 1.15  # Of the first low-rank passes, for white noise. A higher one smooths more.
-_FEEDBACK_PASS = Pass(LowRank(1.6, sharpness=2), side=6, members=32, stride=6)
 _COARSE_PASS = Pass(LowRank(1.2), side=8, members=32, stride=6)
-# The data's share in the first pilot, and in the feedback pass's input. More keeps more detail, and more noise.
-_PILOT_DATA, _FEEDBACK = 0.4, 0.35
-_WIENER_SHARE, _WIDE_SHARE, _COARSE_SHARE = 0.75, 0.5, 0.6  # How far each of these passes replaces the estimate.
-_WIDE_PILOT_START = 0.6  # The share of the smooth prior's result in the wide pass's pilot.
-# At half size: the data's share in the first pilot, and the smooth prior's in the second.
-_COARSE_PILOT_DATA, _COARSE_PILOT_START = 0.3, 0.3
+_GAPLESS_TRUST = 0.97  # Under this mean weight, missing pixels and outliers are filled in over several passes.
+_THRESHOLD = 1.15  # Of the low-rank passes, for white noise. A higher one smooths more.
+_PILOT_DATA = 0.4  # The data's share in a low-rank pass's pilot. More keeps more detail, and more noise.
+_WIENER_SHARE, _COARSE_SHARE = 0.75, 0.6  # How far each of these passes replaces the estimate.
 _COARSE_WIDTH = 1.2  # The σ that limits the half-size correction to low frequencies.
 _LEAST_ACTIVITY = 0.002  # For `gated`, over the noise's variance. More keeps more of the smooth prior's result.
-_LEAST_LOCAL_TRUST = 0.5  # Good pixels are weighted up to make up for missing neighbours, by at most 1 over this.
 _FILTERED_SLOPE = 0.03  # A factor on `Mixture.slope`, since the filtered image errs less at edges than neighbours do.
 
 
@@ -39,9 +28,7 @@ class Denoiser(Refiner):
     """Low-rank filterings give a pilot for a Wiener filtering, on a scale where the noise has unit variance."""
 
     def __init__(self, run: WeightedSolver, settings: Refinement) -> None:
-        self._little_detail = settings.freedom < _SPARSE_DETAIL
-        caution = float(np.clip((_SPARSE_DETAIL / max(settings.freedom, 1e-3)) ** _CAUTION_POWER, 1, _MOST_CAUTION))
-        super().__init__(run, replace(settings, smoothing=settings.smoothing * caution))
+        super().__init__(run, settings)
         counted = run.problem.screened is not None and run.problem.screened.rules.few_photons
         self._stabiliser = Stabiliser(run.stage.mixture.curve, self.image, counted)
         self._observed = self._stabiliser.noisy(run.fidelity.centre)
@@ -54,40 +41,30 @@ class Denoiser(Refiner):
         mixture, settings = self._run.stage.mixture, self._settings
         threshold = _THRESHOLD * (1 + max(settings.correlation.neighbours))
         for number in range(4 if self._has_gaps else 1):
-            noisy, variance = self._filling_step(0.5**number) if self._has_gaps else self._data_step(1.0)
+            noisy, variance = self._filling_step(0.5**number) if self._has_gaps else self._data_step()
             how = Pass(LowRank(threshold), side=6 if number else 8, members=32, stride=6)
             filtering = self._filter(noisy, variance, self._example, mix(self._estimate, noisy, _PILOT_DATA), how)
             self._set_estimate((yield from filtering))
             if self._has_gaps and len(mixture.laws) > 1:
                 self._reweigh()
-        if settings.thorough or (mixture.curve.constant and not self._has_gaps and not self._little_detail):
-            # Feeding back a part of the residual restores detail. It pays where the noise is truly Gaussian.
-            noisy, variance = self._data_step(_FEEDBACK)
-            filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _FEEDBACK_PASS)
-            self._set_estimate(filtered)
-        noisy, variance = self._data_step(1.0)
+        noisy, variance = self._data_step()
         filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _WIENER)
         self._set_estimate(mix(self._estimate, filtered, _WIENER_SHARE))
-        if len(noisy) == 1 and not self._operator.volume and not self._has_gaps:
-            # Larger patches under a smoother pilot err in other ways, so the mean of the two is better than each.
-            pilot = mix(self._estimate, self._start, _WIDE_PILOT_START)
-            filtered = yield from self._filter(noisy, variance, self._example, pilot, _WIDE)
-            self._set_estimate(mix(self._estimate, filtered, _WIDE_SHARE))
-        if (self._little_detail or self._example is not None) and min(noisy.shape[-2:]) >= 32:
-            self._set_estimate((yield from self._with_coarse_scale(noisy)))
+        if self._example is not None and min(noisy.shape[-2:]) >= 32:
+            self._set_estimate((yield from self._with_coarse_scale(noisy, halved(self._example))))
         self._set_estimate(gated(self._start, self._estimate, _LEAST_ACTIVITY * settings.correlation.block_variance(8)))
 
     def _set_estimate(self, estimate: Array) -> None:
         self._estimate = estimate
         self.image = self._operator.embed(self._stabiliser.back(estimate))
 
-    def _data_step(self, share: float) -> tuple[Array, Array]:
-        """Return the estimate moved a share of the way to the trusted data, and its noise's variance."""
-        return mix(self._estimate, self._observed, share * self._trust), share**2 * self._trust
+    def _data_step(self) -> tuple[Array, Array]:
+        """Return the trusted data, with the estimate in place of the rest, and their noise's variance."""
+        return mix(self._estimate, self._observed, self._trust), self._trust
 
     def _filling_step(self, filling_variance: float) -> tuple[Array, Array]:
         """Take the data step where pixels are missing: good ones are weighted up, and filled ones count as noisy."""
-        boost = 1 / np.maximum(ndimage.uniform_filter(self._trust, 7, axes=(-2, -1)), _LEAST_LOCAL_TRUST)
+        boost = 1 / np.maximum(ndimage.uniform_filter(self._trust, 7, axes=(-2, -1)), 0.5)
         variance = self._trust + (1 - self._trust) * np.float32(filling_variance) * roughness(self._estimate)
         return mix(self._estimate, self._observed, boost * self._trust), variance * boost**2
 
@@ -101,12 +78,10 @@ class Denoiser(Refiner):
         )
         run.stage, self._trust = stage, np.minimum(run.trust(), 1)
 
-    def _with_coarse_scale(self, noisy: Array) -> Filtering:
-        """Take the low frequencies from a filtering at half the size, whose patches reach twice as far."""
-        example = None if self._example is None else halved(self._example)
-        variance = 0.25 if example is None else float(example.var())
-        small, start = halved(noisy), halved(self._start)
-        coarse = yield from self._filter(small, variance, example, mix(start, small, _COARSE_PILOT_DATA), _COARSE_PASS)
-        coarse = yield from self._filter(small, variance, example, mix(coarse, start, _COARSE_PILOT_START), _WIENER)
+    def _with_coarse_scale(self, noisy: Array, example: Array) -> Filtering:
+        """Take the low frequencies from a filtering at half the size, where correlated noise is nearly white."""
+        small, start, variance = halved(noisy), halved(self._start), float(example.var())
+        coarse = yield from self._filter(small, variance, example, mix(start, small, _PILOT_DATA), _COARSE_PASS)
+        coarse = yield from self._filter(small, variance, example, mix(coarse, start, _PILOT_DATA), _WIENER)
         correction = smooth(doubled(coarse - halved(self._estimate), noisy.shape), _COARSE_WIDTH)
         return self._estimate + np.float32(_COARSE_SHARE) * correction
