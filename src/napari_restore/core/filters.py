@@ -35,10 +35,9 @@ def _by_strips(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         result = np.empty(image.shape, image.dtype)
 
         def strip(rows: slice) -> None:
-            above, kept = min(rows.start, 2), result[..., rows, :]
-            kept[...] = function(image[..., rows.start - above : rows.stop + 2, :])[
-                ..., above : above + kept.shape[-2], :
-            ]
+            top = max(rows.start - 2, 0)
+            wider = function(image[..., top : rows.stop + 2, :])
+            result[..., rows, :] = wider[..., rows.start - top : rows.stop - top, :]
 
         parallel_map(strip, parts, image.size)
         return result

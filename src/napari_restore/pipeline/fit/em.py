@@ -11,7 +11,8 @@ from ...noise.evidence import Evidence
 # Prediction errors have longer tails than the noise, and a further dense law would fit those.
 # So each dense law is penalised by this much log-likelihood per pixel of the sample.
 WORTH_A_LAW = 0.012
-# Likewise a law of outliers is penalised per pixel that it takes, up to this share of the pixels.
+# Where no network says which pixels may be outliers, their laws would take fine detail. So they are penalised per
+# pixel that they take, up to this share of the pixels.
 _OUTLIER_PENALTY, _MOST_PENALISED_SHARE = 1.5, 0.03
 _START_SHARES = 1e-3, 0.7  # The bounds of the wider laws' total share at the start, so that no law starts empty.
 

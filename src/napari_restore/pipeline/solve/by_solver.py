@@ -88,7 +88,7 @@ class VariationalSolve:
             yield from self._follow_path()
         tolerance = self._tolerance or run.tolerance()
         while not run.exhausted:
-            yield from run.round(steps=5 if not run.problem.unblurred else 1 if 0 < run.solver.iterations < 6 else 3)
+            yield from run.round(steps=1 if 0 < run.solver.iterations < 6 else 3)  # An easy problem takes only a few.
             self.converged = run.settled(tolerance)
             if self.converged:
                 break

@@ -32,6 +32,7 @@ _MARKED_CORRELATION = 0.12
 # The least factor of `Mixture.slope` in one round. A faster fall than the estimate can follow makes outliers of edges.
 _SLOWEST_SLOPE = 0.7
 _LEAST_UNBLURRED_SLOPE = 0.3  # The floor of `Mixture.slope` with no blur.
+_STEEP_FALL = 100  # With no blur, screening judges the pixels well enough unless the variance then falls by more.
 # The floor of the narrowest deviation: a share of the profile's, and of the one that predicted held-out pixels best.
 _LEAST_OF_PROFILE, _LEAST_OF_HELD_OUT = 0.7, 0.9
 
@@ -81,10 +82,9 @@ class Narrowing:
     def narrow(self) -> Steps:
         """Fit the noise at the first strength."""
         run, mixed = self._run, self._model.mixed
-        overfits = mixed and not self._unblurred and not self._pinned
-        held_out = HeldOut(run) if overfits and run.problem.observed.size > _FEW_PIXELS else None
+        held_out = HeldOut(run) if mixed and not self._pinned and run.problem.observed.size > _FEW_PIXELS else None
         for number in range(_MOST_ROUNDS):
-            if mixed and not self._unblurred:
+            if mixed:
                 self.path.append(run.stage)
             yield from self._solve_a_round()
             if run.exhausted:
@@ -105,10 +105,17 @@ class Narrowing:
                 break
         if held_out:
             held_out.release()
-        if self.path and self.path[0].mixture.core.variance < 2 * run.stage.mixture.core.variance:
-            del self.path[1:]  # The noise was about as narrow from the start.
         if mixed:
+            self._shorten_path()
             self._adopt_profile()
+
+    def _shorten_path(self) -> None:
+        """Spare other planes the stages that they can do without."""
+        fall = self.path[0].mixture.core.variance / self._run.stage.mixture.core.variance
+        if self._unblurred and fall < _STEEP_FALL:  # Each E-step takes some more thin detail for outliers.
+            self.path.clear()
+        elif fall < 2:
+            del self.path[1:]
 
     def refit(self) -> Steps:
         """Fit the noise again, after the strength has changed."""
