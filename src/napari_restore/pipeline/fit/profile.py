@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ...core.arrays import Array, Mask
 from ...core.filters import CELL, smooth
@@ -37,8 +36,7 @@ _CLIPPED_LOSS = 3
 _GRAIN_ERROR = 5  # The relative error of the mean grain of n pixels is this over √n.
 # Edges and texture raise a bin's log variance by up to about this much, so a smaller rise is mostly discounted.
 _TEXTURE_BEND = 0.45
-# Bends are averaged over neighbouring bins by these taps, and with a bend of 0 that has this weight.
-_BEND_TAPS, _NO_BEND_WEIGHT = (0.25, 1, 0.25), 0.05
+_NO_BEND_WEIGHT = 0.05  # Each bin's bend is averaged with one of 0 that has this weight.
 _UNEVENNESS_QUANTILES = 0.05, 0.95  # The places that count as the least and the most noisy.
 # Of the variance that the network finds beyond the measured one, about this share is noise on simulated frames.
 _HIDDEN_SHARE = 0.8
@@ -281,8 +279,7 @@ def _bends(bins: Bins, curve: Curve, known: KnownNoise) -> tuple[NDArray, NDArra
     if known.fixes_level:
         return np.zeros(1), np.zeros(1)
     logs = np.log(np.maximum(bins.variance, curve.least / 10) / curve(bins.intensity))
-    pooled, trust = (ndimage.convolve1d(each, _BEND_TAPS, mode="constant") for each in (bins.trust * logs, bins.trust))
-    logs = pooled / (trust + _NO_BEND_WEIGHT)
+    logs *= bins.trust / (bins.trust + _NO_BEND_WEIGHT)
     # A hump between bins that follow the curve comes from a brightness that only edges have, so it is capped.
     beside = [max(np.median(logs[: at + 1]), np.median(logs[at:]), 0) for at in range(len(logs))]
     logs = np.minimum(logs, np.add(beside, _TEXTURE_BEND))

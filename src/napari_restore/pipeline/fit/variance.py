@@ -20,7 +20,6 @@ _UNDERSTATED = 1.6  # On thin bright lines, the noise is often this many times w
 _GAIN_QUANTILE, _GRAIN_SCATTER = 0.3, 1.5
 # The log-likelihood that a term of the curve has to add for each bin: the variance then varies by a sixth.
 _WORTH_A_TERM = 0.006
-_MULTIPLICATIVE_PENALTY = 0.2  # The multiplicative term is penalised by this share more.
 _TEXTURE_RATIO = 1.1  # A bin whose variance is above this many times the curve's may hold texture, and counts less.
 # The log-likelihood that the Poisson law may lose for each bin: the variance is then within a quarter of that law's.
 _WORTH_COUNTING = 0.012
@@ -184,7 +183,7 @@ def fit_curve(bins: Bins, known: KnownNoise) -> Curve:
         basis = np.maximum(bins.intensity - origin, 0) ** np.arange(3)[:, None]
         additive, gain, multiplicative = _gamma_regression(basis, bins, given, free, known.multiplies).tolist()
         curve = Curve(additive, gain, multiplicative, origin, 1e-30)
-        penalty = (len(extra) + _MULTIPLICATIVE_PENALTY * (2 in extra)) * (_WORTH_A_TERM + 4 / bins.weight.sum())
+        penalty = len(extra) * (_WORTH_A_TERM + 4 / bins.weight.sum())
         loss = _loss(bins, curve(bins.intensity)) + penalty
         scored.append((loss, replace(curve, additive=given[0]) if given[0] is not None and not curve.gain else curve))
     return min(scored, key=lambda pair: pair[0])[1]

@@ -13,7 +13,7 @@ from ...priors import Prior
 from ..fit.description import ADDITIVE, variance_shares
 from ..prepare.spikes import SPIKE_HEIGHT
 from .refinement import Refinement, Refiner, refiner
-from .reweighting import Problem, Stage, WeightedSolver
+from .reweighting import STEPS_PER_ROUND, Problem, Stage, WeightedSolver
 from .screen import ScreeningRules, screen
 
 # The E-steps under the final mixture. More would keep changing the energy, for no gain.
@@ -88,7 +88,8 @@ class VariationalSolve:
             yield from self._follow_path()
         tolerance = self._tolerance or run.tolerance()
         while not run.exhausted:
-            yield from run.round(steps=1 if 0 < run.solver.iterations < 6 else 3)  # An easy problem takes only a few.
+            few = 1 if 0 < run.solver.iterations < 6 else 3  # Denoising may need only a few steps in all.
+            yield from run.round(steps=few if run.problem.unblurred else STEPS_PER_ROUND)
             self.converged = run.settled(tolerance)
             if self.converged:
                 break

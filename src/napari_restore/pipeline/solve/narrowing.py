@@ -35,6 +35,8 @@ _LEAST_UNBLURRED_SLOPE = 0.3  # The floor of `Mixture.slope` with no blur.
 _STEEP_FALL = 100  # With no blur, screening judges the pixels well enough unless the variance then falls by more.
 # The floor of the narrowest deviation: a share of the profile's, and of the one that predicted held-out pixels best.
 _LEAST_OF_PROFILE, _LEAST_OF_HELD_OUT = 0.7, 0.9
+# If the median residual is below this share of the profile's deviation, outliers have inflated the profile.
+_LEAST_MEDIAN_RESIDUAL = 0.3
 
 
 class Narrowing:
@@ -61,7 +63,8 @@ class Narrowing:
         self._probe: Probe | None = None
         problem = run.problem
         self._unblurred, self._least = problem.unblurred, known.least
-        if profile.resolved and model.one_gaussian:  # The residual may show more noise, but hardly less.
+        if profile.resolved and (model.one_gaussian or (model.mixed and self._too_small_to_hold_out())):
+            # The residual may show more noise, but hardly less.
             self._least = max(known.least, _LEAST_OF_PROFILE * profile.variance**0.5)
         correlated = max(profile.correlation.neighbours) > _MARKED_CORRELATION
         # Whether the profile is a better measure of the noise's size than the solver's residual.
@@ -152,6 +155,14 @@ class Narrowing:
         image_settled = run.solver.change < 6 * run.tolerance()
         run.reweigh(stage, evidence)
         return steady and (image_settled or rounds > 12)
+
+    def _too_small_to_hold_out(self) -> bool:
+        """Tell whether the sample is too small to hold pixels out, and the profile can bound the noise instead."""
+        problem = self._run.problem
+        if problem.observed.size > _FEW_PIXELS:
+            return False
+        residual = np.median(np.abs(problem.observed - problem.start))
+        return bool(residual > _LEAST_MEDIAN_RESIDUAL * self._profile.variance**0.5)
 
     def _measured(self, core: Gaussian) -> Gaussian:
         """Return a law with the profile's variance."""
