@@ -25,10 +25,10 @@ def steady_power(band: Array, window: float) -> tuple[float, float]:
     """
     energy = smooth(cells(band**2), window / CELL) + np.float32(1e-20)
     low, middle, high = map(float, np.quantile(energy, _QUANTILES))
-    quiet = band[enlarged(1.0 * (energy < _QUIET_MARGIN * high), band.shape, CELL) > 0.5].astype(float)
-    if len(quiet) < 2:
+    squares = band[enlarged(1.0 * (energy < _QUIET_MARGIN * high), band.shape, CELL) > 0.5].astype(float) ** 2
+    if len(squares) < 2:
         return middle, 0.0
-    kurtosis = np.mean(quiet**4) / (np.mean(quiet**2) ** 2 + 1e-60) - 3
+    kurtosis = np.mean(squares**2) / (np.mean(squares) ** 2 + 1e-60) - 3
     windows = band.size / (4 * np.pi * window**2)
     # With few windows both statistics scatter, so the tolerance widens and the confidence falls.
     departures = np.maximum([np.log(high / low) - _GAUSSIAN_SPREAD, kurtosis], 0)

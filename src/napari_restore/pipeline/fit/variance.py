@@ -237,7 +237,7 @@ def place_origin(
         return replace(curve, additive=known.additive, origin=lowest + known.additive / curve.gain)
     origin, error = curve.origin, np.inf
     if white:
-        offsets = intensity - residual.astype(float) ** 3 / curve.gain**2
+        offsets = intensity - residual * (residual.astype(float) / curve.gain) ** 2  # A negative cube is slow.
         weights = weight * np.maximum(curve(intensity), 1e-3 * curve.gain).astype(float) ** -3
         weights /= weights.sum()
         origin = float(weights @ offsets)

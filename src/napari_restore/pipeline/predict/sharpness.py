@@ -23,13 +23,14 @@ def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
     shapes = _groups(suspects, _SHAPE)
     if not shapes.any():
         return shapes
+    far = ~ndimage.maximum_filter(suspects, 5, axes=(-2, -1))
+    if np.count_nonzero(far) <= _MORE_EDGES * np.count_nonzero(shapes):  # No room for the edges sought below.
+        return _saturated_like_others(observed, suspects, shapes)
     height = ndimage.maximum_filter(observed, 5, axes=(-2, -1)) - ndimage.minimum_filter(observed, 5, axes=(-2, -1))
     curvature = np.maximum(*(np.abs(ndimage.correlate1d(observed, [1, -2, 1], axis)) for axis in (-2, -1)))
     noise_level = enlarged(ndimage.minimum_filter(cells(curvature), 5, axes=(-2, -1)), curvature.shape, CELL)
     high = (curvature > _ABOVE_NOISE * noise_level) & (height > _LIKE_HEIGHT * np.median(height[shapes]))
-    edges = _groups(
-        high & (curvature > _SHARP_EDGE * height) & ~ndimage.maximum_filter(suspects, 5, axes=(-2, -1)), _EDGE
-    )
+    edges = _groups(high & (curvature > _SHARP_EDGE * height) & far, _EDGE)
     sharp_elsewhere = np.count_nonzero(edges) > _MORE_EDGES * np.count_nonzero(shapes)
     return shapes if sharp_elsewhere else _saturated_like_others(observed, suspects, shapes)
 

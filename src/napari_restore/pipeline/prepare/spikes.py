@@ -71,8 +71,11 @@ def _peaks(image: Array, chosen: Mask) -> tuple[NDArray, NDArray, NDArray]:
     places = np.flatnonzero(chosen)[:50_000]
     y, x = places // width % height, places % width
     places = places[(y >= 3) & (y < height - 3) & (x >= 3) & (x < width - 3)]
+    pixels = image.reshape(-1)
+    for step in (1, width - 1, width, width + 1):  # Among dense impulses, this spares most of the windows.
+        places = places[pixels[places] >= np.maximum(pixels[places - step], pixels[places + step])]
     windows = places[:, None, None] + np.add.outer(np.arange(-3, 4) * width, np.arange(-3, 4))
-    values = image.reshape(-1)[windows]
+    values = pixels[windows]
     rim = np.concatenate([values[:, 0], values[:, -1], values[:, 1:-1, 0], values[:, 1:-1, -1]], axis=1)
     backgrounds = np.median(rim, axis=1)
     light = values[:, 1:-1, 1:-1] - backgrounds[:, None, None]
