@@ -52,3 +52,8 @@ def test_removing_a_widefield_volumes_haze_is_no_fault():
     truth, kernel, observed = (layer[0] for layer in samples.beads())
     result = restore(observed, psf=kernel)
     assert not result.notes and rms(result.image - truth) < 0.6 * rms(observed - truth)
+
+
+def test_a_projection_too_small_to_check_says_so():
+    projection = simulate.gaussian(simulate.nested_spheres(7, [2.8], [1])[0], 0.01)
+    assert any("too few pixels" in note for note in restore(projection, "mlg-tvbh", abel_axis=3).notes)

@@ -124,3 +124,13 @@ def test_nonnegativity_is_an_option(smooth):
         restore(observed, "g-tv", psf=psf.disk(2), strength=1, nonnegative=flag).image for flag in (False, True)
     )
     assert free.min() < 0 <= held.min()
+
+
+@pytest.mark.parametrize("depth", [2, 3, 4])
+def test_a_stack_thinner_than_its_psf_gains(depth, rng):
+    spacing = (0.8, 0.25, 0.25)
+    kernel = psf.widefield(0.75, 0.52, spacing, (21, 31, 31), immersion_index=1.0)
+    bodies = ndimage.gaussian_filter(rng.normal(size=(depth + 20, 56, 56)), 3)
+    scene = 10 + 1000 * ndimage.gaussian_filter(1.0 * (bodies > bodies.std()), 0.7)
+    truth, observed = scene[10:-10], rng.poisson(simulate.blur(scene, kernel))[10:-10]
+    assert rms(restore(observed, psf=kernel, spacing=spacing, axes="ZYX").image - truth) < 0.9 * rms(observed - truth)

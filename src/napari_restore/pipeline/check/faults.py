@@ -23,6 +23,7 @@ _RINGING_DEPTH, _RINGING_SHARE = 0.25, 0.005
 # The mean may shift by this share of the light above the background, plus this share of the noise's deviation.
 _MOST_LOST_LIGHT, _MEAN_SLACK = 0.1, 0.1
 _BACKGROUND_QUANTILE = 0.05  # A higher one leaves less light above the background, and so makes that test stricter.
+FEWEST_PIXELS = 200  # The shares above mean nothing among fewer.
 
 GREW = "Deconvolving made the noise larger, or drew patterns where the data hold none."
 RINGS = "The result rings: it falls far below the darkest level of the data."
@@ -44,7 +45,7 @@ def find_faults(image: Array, fitted: Array, guide: Guide, blurred_again: Array 
         The largest plausible change of a pixel, over the change that blurring it again makes.
     """
     good = guide.good
-    if np.count_nonzero(good) < 200:
+    if np.count_nonzero(good) < FEWEST_PIXELS:
         return []
     allowed = guide.variance + 2 * guide.error + np.float32(_NEGLIGIBLE**2)
     faults, unrestored_misfit = list[str](), 0.0
