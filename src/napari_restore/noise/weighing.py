@@ -28,9 +28,9 @@ def weigh(mixture: Mixture, evidence: Evidence, sharp: bool, shape: tuple[int, .
     centre = evidence.observed.copy() if shifted else evidence.observed
 
     curve, typical = mixture.curve, mixture.core.variance
-    by_deviation, reference, least = sharp and not curve.constant, typical, 0.0
-    if curve.multiplicative and not sharp:  # Under a blur, only this noise's variance spans a range that needs it.
-        by_deviation, reference, least = True, float(curve(np.array(_MID_TONE))), _LEAST_DEVIATION
+    reference, least = typical, 0.0
+    if not (sharp or curve.constant):
+        reference, least = float(curve(np.array(_MID_TONE))), _LEAST_DEVIATION
         typical = max(typical**0.5, least * reference**0.5) * reference**0.5
 
     def weigh_chunk(start: int) -> None:
@@ -52,7 +52,7 @@ def weigh(mixture: Mixture, evidence: Evidence, sharp: bool, shape: tuple[int, .
                 linear[at] += data_weight * np.float32(cost.linear)
         if shifted:
             centre[at] -= shift / np.maximum(quadratic[at], np.float32(1e-30))
-        if by_deviation:
+        if not curve.constant:
             # Smoothing in proportion to the variance wipes out bright detail; to the deviation, it does not.
             deviation = np.sqrt(mixture.curve(part.predicted) / np.float32(reference))
             quadratic[at] *= deviation * np.minimum(deviation / np.float32(least), 1) if least else deviation

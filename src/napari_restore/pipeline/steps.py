@@ -34,6 +34,7 @@ class Calibrator:
         self._search: Search | None = None
         self._trial: Block | None = None
         self._measured: Measurement
+        self._notes = list(self._prepared.notes)
         self._verdict, self._steps = Verdict(), self._run()
 
     def _run(self) -> Steps:
@@ -46,6 +47,7 @@ class Calibrator:
         self._measured = measured = measure(request, prepared, prediction)
         yield
         self._by_network = network_calibration(request, prepared, measured)
+        self._notes += measurement_notes(prepared, measured, narrowed=self._by_network is not None)
         if self._by_network is None:  # The solver's EM goes in turn with its search for a strength.
             self._search, self.stage = start_search(request, prepared, measured), "search"
             yield
@@ -83,8 +85,7 @@ class Calibrator:
             error = verdict.error * prepared.setup.units.scale
             found = replace(found, noise=replace(found.noise, estimated_error=error))
         assert found is not None
-        notes = *prepared.notes, *measurement_notes(prepared, self._measured, narrowed=self._search is None)
-        return replace(found, notes=(*notes, *found.notes, *verdict.notes), hold_back=verdict.hold_back)
+        return replace(found, notes=(*self._notes, *found.notes, *verdict.notes), hold_back=verdict.hold_back)
 
     @property
     def learnt(self) -> bool:

@@ -134,3 +134,11 @@ def test_a_stack_thinner_than_its_psf_gains(depth, rng):
     scene = 10 + 1000 * ndimage.gaussian_filter(1.0 * (bodies > bodies.std()), 0.7)
     truth, observed = scene[10:-10], rng.poisson(simulate.blur(scene, kernel))[10:-10]
     assert rms(restore(observed, psf=kernel, spacing=spacing, axes="ZYX").image - truth) < 0.9 * rms(observed - truth)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_solver_deblurs_spots_of_a_few_photons(seed):
+    rng, kernel = np.random.default_rng(seed), psf.motion(9, 30)
+    light = 0.06 + 1.5 * sum(spot((112, 112), centre, 2.5) for centre in rng.uniform(0, 112, (40, 2)))
+    counts = rng.poisson(simulate.blur(light, kernel))
+    assert rms(restore(counts, psf=kernel, prior="tv").image - light) < 0.5 * rms(counts - light)

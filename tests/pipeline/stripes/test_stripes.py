@@ -116,3 +116,9 @@ def test_the_wall_of_a_centred_tube_is_no_line(rng):
 def test_stripes_in_the_other_direction_are_still_pointed_out(light, rng):
     notes = destriped(rng.poisson(light) + rng.normal(0, 10, SHAPE[1]), stripes="rows").notes
     assert any("along the columns" in note for note in notes)
+
+
+def test_a_scenes_own_bars_are_not_taken_for_faint_stripes(rng):
+    truth = np.tile(0.5 + 0.2 * np.sin(np.arange(256) / 5), (128, 1))
+    frame = truth + rng.normal(0, 0.02, truth.shape) + rng.normal(0, 0.005, 256)
+    assert rms(restore(frame, stripes="auto", quality="fast").image - truth) < 0.4 * truth.std()

@@ -28,6 +28,9 @@ _SKEW_PENALTY = 0.5
 _GROSS, _LEAST_GROSS = 6, 0.03
 # From about this share of them, the solver's EM restores simulated images better than the network does.
 _CROWDED = 0.12
+# Where the network's outlier probability is within this of 1, the outlier laws get a further factor, up to 10⁴.
+# That outweighs a large variance of the estimate, under which the pixel would pass for good.
+_NEAR_CERTAINTY = np.float32(0.1)
 # A mixture with a uniform law is penalised by this much per outlier, so that bright outliers count as hot pixels.
 _IMPULSE_PENALTY = 0.7
 _ENTRIES, _ROUNDS = 6000, 12  # EM runs on this many pixels, for at most this many rounds.
@@ -180,7 +183,9 @@ def _evidence(
         level,
         np.zeros_like(seen),
         place,
-        _outlier_eligibility(suspicion) / np.float32(usual),
+        _outlier_eligibility(suspicion)
+        / np.float32(usual)
+        * np.maximum(1, _NEAR_CERTAINTY / (1 - np.minimum(suspicion, np.float32(0.999)))) ** 2,
     )
 
 

@@ -143,7 +143,10 @@ class Narrowing:
 
     def _solve_a_round(self) -> Steps:
         """Take some solver steps. Under a blur, measure the leverage by which a pixel is left out of its own fit."""
-        run, probe = self._run, None if self._unblurred else self.probed()
+        run = self._run
+        # With one law of known size, no pixel is judged, and leaving it out would only put its noise into its weight.
+        judges = not self._pinned or len(run.stage.mixture.laws) > 1
+        probe = self.probed() if judges and not self._unblurred else None
         yield from run.round(probe and probe.advance)
         if probe:
             run.stage = replace(run.stage, leverage=float(np.clip(probe.leverage(), 0, _MOST_LEVERAGE)))
