@@ -147,7 +147,7 @@ class Narrowing:
         # With one law of known size, no pixel is judged, and leaving it out would only put its noise into its weight.
         judges = not self._pinned or len(run.stage.mixture.laws) > 1
         probe = self.probed() if judges and not self._unblurred else None
-        yield from run.round(probe and probe.advance)
+        yield from run.round(probe.advance if probe else None)
         if probe:
             run.stage = replace(run.stage, leverage=float(np.clip(probe.leverage(), 0, _MOST_LEVERAGE)))
 
@@ -181,8 +181,13 @@ class Narrowing:
 
     def _variance(self) -> Array:
         """Return the variance of each good pixel's noise, as well as it is known."""
-        fitted, core = self._run.solver.fitted, self._run.stage.mixture.core
-        return core.variance_at(fitted) if self.refits else self._profile.curve(fitted)
+        run = self._run
+        light = run.solver.fitted
+        if self._profile.counted:
+            # Stein's identity for counts takes the variance from the count itself. At the fit alone, the risk would
+            # miss how far a lone photon pulls a dark area.
+            light = (light + run.problem.observed) / 2
+        return run.stage.mixture.core.variance_at(light) if self.refits else self._profile.curve(light)
 
     def _fit(self, evidence: Evidence, choosing: bool) -> Mixture:
         """Fit the mixture to the prediction errors, then remove the prediction's own error from the narrowest law."""
