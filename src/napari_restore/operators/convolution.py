@@ -75,8 +75,10 @@ def _centred(psf: NDArray, frame: Shape, boundary: str) -> NDArray:
         kernel = np.moveaxis(kernel, axis, 0)
         centre = len(kernel) // 2
         reach = int(np.abs(np.flatnonzero(kernel.any(axis=(1, 2))) - centre).max())
-        # Cut along Z, a PSF's haze would pile up on a plane inside the stack, unless that has only two.
-        kept = reach if boundary == "mirror" or (axis == 0 and length > 2) else min(reach, length - 1)
+        # Along Z the rim takes much haze, so it has to lie well outside the stack, or the far planes get that light.
+        # Two planes are the exception: they show too little of the depth, and restore better under a shallow kernel.
+        farthest = (length - 1) * (2 if axis == 0 and length > 2 else 1)
+        kept = reach if boundary == "mirror" else min(reach, farthest)
         trimmed = kernel[centre - kept : centre + kept + 1].copy()
         # Light from farther away is counted at the rim, so that the kernel still sums to 1.
         trimmed[0] += kernel[: centre - kept].sum(axis=0)

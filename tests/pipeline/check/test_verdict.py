@@ -56,4 +56,4 @@ def test_removing_a_widefield_volumes_haze_is_no_fault():
 
 def test_a_projection_too_small_to_check_says_so():
     projection = simulate.gaussian(simulate.nested_spheres(7, [2.8], [1])[0], 0.01)
-    assert any("too few pixels" in note for note in restore(projection, "mlg-tvbh", abel_axis=3).notes)
+    assert any("too few good pixels" in note for note in restore(projection, "mlg-tvbh", abel_axis=3).notes)

@@ -133,7 +133,9 @@ def test_a_stack_thinner_than_its_psf_gains(depth, rng):
     bodies = ndimage.gaussian_filter(rng.normal(size=(depth + 20, 56, 56)), 3)
     scene = 10 + 1000 * ndimage.gaussian_filter(1.0 * (bodies > bodies.std()), 0.7)
     truth, observed = scene[10:-10], rng.poisson(simulate.blur(scene, kernel))[10:-10]
-    assert rms(restore(observed, psf=kernel, spacing=spacing, axes="ZYX").image - truth) < 0.9 * rms(observed - truth)
+    result = restore(observed, psf=kernel, spacing=spacing, axes="ZYX")
+    assert rms(result.image - truth) < 0.9 * rms(observed - truth)
+    assert any("so thin" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -90,3 +90,14 @@ def test_impulses_go_where_there_is_no_other_noise():
 
 def test_very_dense_impulses_are_not_taken_for_gaussian_noise(shapes):
     assert rms(restore(simulate.random_valued(shapes, 0.8, (0, 1))).image - shapes) < 0.1
+
+
+@pytest.mark.parametrize("settings", [{}, {"prior": "tv"}, {"prior": "tv", "gain": 1, "offset": 0}])
+@pytest.mark.parametrize(("ground", "width", "peak"), [(0, 4, 2), (0.05, 1.2, 4)])
+def test_a_few_photons_on_a_black_ground_keep_their_light(settings, ground, width, peak, rng):
+    light = ground + peak * sum(spot((128, 128), centre, width) for centre in rng.uniform(8, 120, (12, 2)))
+    counts = rng.poisson(light)
+    result = restore(counts, **settings)
+    assert result.image.sum() == pytest.approx(counts.sum(), rel=0.15)
+    assert rms(result.image - light) < 0.8 * rms(counts - light)
+    assert max(result.noise.correlation) < 0.3

@@ -37,8 +37,8 @@ def judge(
 ) -> Verdict:
     """Judge a result against the first estimate. `blurred` applies the PSF, which may be `guessed` from the image."""
     image, fitted, denoised = solved.image, solved.fitted, solved.denoised
-    if guide.image.size < FEWEST_PIXELS and not geometry.direct:
-        return Verdict(notes=("The image has too few pixels to tell noise from detail, or to check the result.",))
+    if np.count_nonzero(guide.good) < FEWEST_PIXELS and not geometry.direct:
+        return Verdict(notes=("The image has too few good pixels to tell noise from detail, or to check the result.",))
     blurs = geometry.psf is not None and geometry.abel_axis is None
     again = blurred(guide.image) if blurs else None
     sharpening = SOLVER_SHARPENING if denoised is None else NETWORK_SHARPENING

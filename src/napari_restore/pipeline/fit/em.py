@@ -19,7 +19,7 @@ _START_SHARES = 1e-3, 0.7  # The bounds of the wider laws' total share at the st
 
 @dataclass(frozen=True)
 class Limits:
-    """The bounds of an EM fit; see `Mixture.refit`."""
+    """The bounds of an EM fit; see `Mixture.refit`. `checks_flat_areas` gives that `Evidence.calm`."""
 
     least: float
     least_slope: float

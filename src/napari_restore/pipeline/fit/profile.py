@@ -16,7 +16,7 @@ from ..predict.networks import Estimate
 from ..predict.prediction import Prediction
 from .energy import NoiseTraces, local_excess, noise_energy
 from .pooling import grain_bins, quiet_bins
-from .spectrum import Spectrum, fit_spectrum
+from .spectrum import WHITE_SPECTRUM, Spectrum, fit_spectrum
 from .variance import (
     Bins,
     KnownNoise,
@@ -169,10 +169,15 @@ def fit_profile(
 ) -> NoiseProfile:
     """Measure the noise of data whose values pile up at `bounds`."""
     profile = _fitted(observed, estimate, seen, known, bounds, may_count=True)
+    if not profile.counted or max(profile.correlation.neighbours) <= _MOST_COUNTED_CORRELATION:
+        return profile
     # The grain of correlated noise can match a Poisson law by chance, but counted photons are uncorrelated.
-    if profile.counted and max(profile.correlation.neighbours) > _MOST_COUNTED_CORRELATION:
+    residual = (observed - estimate.image) * (True if seen is None else seen)
+    steps = min(float(np.mean(np.diff(residual, axis=axis) ** 2)) for axis in (-2, -1))
+    if 1 - steps / (2 * np.mean(residual**2) + 1e-30) > _MOST_COUNTED_CORRELATION / 2:
         return _fitted(observed, estimate, seen, known, bounds, may_count=False)
-    return profile
+    # The spectrum was that of the estimate's smooth error on an empty ground, and not that of the photons.
+    return replace(profile, spectra=(WHITE_SPECTRUM,) * len(profile.spectra))
 
 
 def _fitted(

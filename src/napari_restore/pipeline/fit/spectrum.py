@@ -55,6 +55,9 @@ class Spectrum(NamedTuple):
     glow: float = 0.0
 
 
+WHITE_SPECTRUM = Spectrum(1.0, WHITE, np.zeros(4, np.float32))
+
+
 def fit_spectrum(
     residual: Array, variance: Array, band_variances: Array, weight: Array, data_bands: list[Array], light: Array
 ) -> Spectrum:
@@ -74,7 +77,7 @@ def fit_spectrum(
     sparse = weight[:, ::2, ::2] + np.float32(1e-20)
     power = float(np.average(residual**2 + variance, weights=weight + 1e-20))
     if min(residual.shape[1:]) < _LEAST_SIDE or not power > 0:
-        return Spectrum(1.0, WHITE, np.zeros(4, np.float32))
+        return WHITE_SPECTRUM
     residual_power = np.array([np.average(band[:, ::2, ::2] ** 2, weights=sparse) for band in bands(residual)]) + 1e-30
     estimated_power = residual_power + [np.average(band, weights=sparse) for band in band_variances]
     periodogram = _periodogram(residual, weight)

@@ -128,7 +128,8 @@ def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray
 
 def counting_curve(bins: Bins, known: KnownNoise, lowest: float) -> Curve | None:
     """Return the Poisson law's curve if the data's steps are single photons, from zero or from `lowest` up."""
-    if not known.step or known.fixes_level or known.multiplies:
+    other_gain = known.gain is not None and not np.isclose(known.gain, known.step, rtol=0.01)
+    if not known.step or other_gain or known.additive or known.multiplicative or known.multiplies:
         return None
     origins = (known.zero, lowest) if known.origin is None else (known.origin,)
     curves = [

@@ -19,6 +19,12 @@ Region = tuple[slice, slice, slice]
 _TIME_REACH = 7
 EVERYWHERE: Region = (slice(None), slice(None), slice(None))
 
+_FEW_PLANES = 6  # Simulated widefield stacks of 3 or 4 planes came out up to 80 % too bright.
+_THIN_STACK = (
+    "The stack is so thin that most of the PSF lies outside it. Light from there cannot be placed, so intensities "
+    "may be far too high. Record more planes to measure on it."
+)
+
 
 class Pixels(NamedTuple):
     """Values and their validity as from `Request.read`, and the same for each of `Request.neighbours`."""
@@ -109,6 +115,9 @@ class Request:
     def _prepared(self, psf: NDArray) -> NDArray:
         settings, optics = self.settings, optics_of(psf)
         psf, notes = prepare_psf(psf, settings.spacing, settings.psf_spacing, settings.remove_psf_background)
+        depth, first = self.layout.size("Z"), (len(psf) - self.layout.size("Z")) // 2
+        if psf.ndim == 3 and 1 < depth < min(_FEW_PLANES, len(psf)) and psf[first : first + depth].sum() < 0.5:
+            notes = [*notes, _THIN_STACK]
         self.notes += [note for note in notes if note not in self.notes]
         return with_optics(psf, optics)
 

@@ -33,7 +33,7 @@ class SolverPlan:
     screen : ScreeningRules or None
         How to screen for outliers; None where the model knows of none.
     path, stage
-        The stages on the way to the final one; see `Search`.
+        The stages on the way to the final one; see `Narrowing.path`.
     prior : Prior
         The prior under which the solver runs.
     refinement : Refinement or None

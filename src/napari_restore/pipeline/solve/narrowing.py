@@ -20,19 +20,23 @@ from .strength import pilot_strength
 
 _MOST_ROUNDS = 50
 _CHOOSING_ROUND = 2  # The family of laws is chosen again once the image has taken shape.
+_DETAIL_ROUNDS = 0, 1, 3  # Those after which `Stage.detail` is measured. It hardly changes later.
 _MOST_LEVERAGE = 0.9
 _FEW_PIXELS = 10_000  # Too few to hold any out.
 # EM has converged when the narrowest law's log variance changes by less than this in a round.
 _SETTLED_VARIANCE = 0.03
+_SETTLED_TOLERANCES, _PATIENT_ROUNDS = 6, 12  # The image has to change by less than this too, for so many rounds.
 # The profile describes the narrowest law if that holds most pixels, and either its variance or its share is within
 # this factor of the whole.
 _NEARLY = 1.1
 # Noise that correlates more than this is mostly absorbed by a fit, whose residual then understates it.
 _MARKED_CORRELATION = 0.12
 # The least factor of `Mixture.slope` in one round. A faster fall than the estimate can follow makes outliers of edges.
-_SLOWEST_SLOPE = 0.7
+_LEAST_SLOPE_FACTOR = 0.7
 _LEAST_UNBLURRED_SLOPE = 0.3  # The floor of `Mixture.slope` with no blur.
-_STEEP_FALL = 100  # With no blur, screening judges the pixels well enough unless the variance then falls by more.
+# Other planes follow EM's path only if the variance fell by this factor along it. With no blur it has to fall far
+# more, since every further E-step there mistakes some thin lines and corners for outliers.
+_FALL_FOR_A_PATH, _UNBLURRED_FALL = 2, 100
 # The floor of the narrowest deviation: a share of the profile's, and of the one that predicted held-out pixels best.
 _LEAST_OF_PROFILE, _LEAST_OF_HELD_OUT = 0.7, 0.9
 # If the median residual is below this share of the profile's deviation, outliers have inflated the profile.
@@ -45,8 +49,8 @@ class Narrowing:
     Attributes
     ----------
     path : list of Stage
-        The stages by which EM narrowed the noise down. Other planes follow the same path, since starting
-        at its end would make an outlier of every pixel that the first estimate misses.
+        The stages that other planes go through before the final one. Starting at much narrower noise than the
+        first estimate's error would make an outlier of every pixel that it misses.
     """
 
     def __init__(
@@ -68,9 +72,9 @@ class Narrowing:
             self._least = max(known.least, _LEAST_OF_PROFILE * profile.variance**0.5)
         correlated = max(profile.correlation.neighbours) > _MARKED_CORRELATION
         # Whether the profile is a better measure of the noise's size than the solver's residual.
-        self._profile_holds = known.fixes_level or not model.refits or self._unblurred or correlated
+        self._trusts_profile = known.fixes_level or not model.refits or self._unblurred or correlated
         # Whether the narrowest law keeps its size, whatever the residual says.
-        self._pinned = known.fixes_level if model.mixed else self._profile_holds
+        self._size_fixed = known.fixes_level if model.mixed else self._trusts_profile
         mixture = first_mixture(model, self._measured(Gaussian()), run, levels, self._limits())
         # With no blur, the noise is fitted at the pilot strength, whichever the user wants in the end.
         if strength is None or (self._unblurred and model.mixed):
@@ -78,14 +82,15 @@ class Narrowing:
         run.reweigh(Stage(mixture, strength, detail=first_detail(problem.cleaned)))
 
     @property
-    def refits(self) -> bool:
+    def needed(self) -> bool:
         """Whether EM has anything to fit."""
-        return self._model.mixed or not self._pinned
+        return self._model.mixed or not self._size_fixed
 
     def narrow(self) -> Steps:
         """Fit the noise at the first strength."""
         run, mixed = self._run, self._model.mixed
-        held_out = HeldOut(run) if mixed and not self._pinned and run.problem.observed.size > _FEW_PIXELS else None
+        overfits = mixed and not self._unblurred and not self._size_fixed
+        held_out = HeldOut(run) if overfits and run.problem.observed.size > _FEW_PIXELS else None
         for number in range(_MOST_ROUNDS):
             if mixed:
                 self.path.append(run.stage)
@@ -100,11 +105,12 @@ class Narrowing:
                 run.reweigh(best)
                 break
             stage = replace(run.stage, mixture=self._fit(evidence, number == _CHOOSING_ROUND))
-            if number in (0, 1, 3):
+            if number in _DETAIL_ROUNDS:
                 stage = replace(stage, detail=run.detail())
             if self._unblurred or self._given is None:
                 stage = replace(stage, strength=pilot_strength(stage.mixture, run.problem, stage.detail))
-            if self._take(stage, evidence, number) and (number >= _CHOOSING_ROUND or len(self._model.noise) == 1):
+            settled = self._settles_under(stage, evidence, number)
+            if settled and (number >= _CHOOSING_ROUND or len(self._model.noise) == 1):
                 break
         if held_out:
             held_out.release()
@@ -115,9 +121,9 @@ class Narrowing:
     def _shorten_path(self) -> None:
         """Spare other planes the stages that they can do without."""
         fall = self.path[0].mixture.core.variance / self._run.stage.mixture.core.variance
-        if self._unblurred and fall < _STEEP_FALL:  # Each E-step takes some more thin detail for outliers.
+        if self._unblurred and fall < _UNBLURRED_FALL:
             self.path.clear()
-        elif fall < 2:
+        elif fall < _FALL_FOR_A_PATH:
             del self.path[1:]
 
     def refit(self) -> Steps:
@@ -128,7 +134,7 @@ class Narrowing:
             if run.exhausted:
                 return
             evidence = run.evidence()
-            if self._take(replace(run.stage, mixture=self._fit(evidence, False)), evidence, number):
+            if self._settles_under(replace(run.stage, mixture=self._fit(evidence, False)), evidence, number):
                 return
 
     def probed(self) -> Probe:
@@ -145,19 +151,19 @@ class Narrowing:
         """Take some solver steps. Under a blur, measure the leverage by which a pixel is left out of its own fit."""
         run = self._run
         # With one law of known size, no pixel is judged, and leaving it out would only put its noise into its weight.
-        judges = not self._pinned or len(run.stage.mixture.laws) > 1
+        judges = not self._size_fixed or len(run.stage.mixture.laws) > 1
         probe = self.probed() if judges and not self._unblurred else None
         yield from run.round(probe.advance if probe else None)
         if probe:
             run.stage = replace(run.stage, leverage=float(np.clip(probe.leverage(), 0, _MOST_LEVERAGE)))
 
-    def _take(self, stage: Stage, evidence: Evidence, rounds: int) -> bool:
+    def _settles_under(self, stage: Stage, evidence: Evidence, rounds: int) -> bool:
         """Take the E-step under a new stage, and tell whether the noise and the image have settled."""
         run = self._run
         steady = variance_change(run.stage.mixture, stage.mixture) < _SETTLED_VARIANCE
-        image_settled = run.solver.change < 6 * run.tolerance()
+        image_settled = run.solver.change < _SETTLED_TOLERANCES * run.tolerance()
         run.reweigh(stage, evidence)
-        return steady and (image_settled or rounds > 12)
+        return steady and (image_settled or rounds > _PATIENT_ROUNDS)
 
     def _too_small_to_hold_out(self) -> bool:
         """Tell whether the sample is too small to hold pixels out, and the profile can bound the noise instead."""
@@ -174,10 +180,10 @@ class Narrowing:
         return replace(core, scale=self._profile.mean_variance**0.5)
 
     def _limits(self) -> Limits:
-        run, slope = self._run, _LEAST_UNBLURRED_SLOPE
-        if not self._unblurred:
-            slope = _SLOWEST_SLOPE * run.stage.mixture.slope if run.solver.iterations and self._model.mixed else 0.0
-        return Limits(self._least, max(slope, 1e-7), self._pinned, checks_flat_areas=not run.problem.dense)
+        run, slope = self._run, _LEAST_UNBLURRED_SLOPE if self._unblurred else 0.0
+        if not self._unblurred and run.solver.iterations and self._model.mixed:
+            slope = _LEAST_SLOPE_FACTOR * run.stage.mixture.slope
+        return Limits(self._least, max(slope, 1e-7), self._size_fixed, checks_flat_areas=not run.problem.dense)
 
     def _variance(self) -> Array:
         """Return the variance of each good pixel's noise, as well as it is known."""
@@ -187,7 +193,7 @@ class Narrowing:
             # Stein's identity for counts takes the variance from the count itself. At the fit alone, the risk would
             # miss how far a lone photon pulls a dark area.
             light = (light + run.problem.observed) / 2
-        return run.stage.mixture.core.variance_at(light) if self.refits else self._profile.curve(light)
+        return run.stage.mixture.core.variance_at(light) if self.needed else self._profile.curve(light)
 
     def _fit(self, evidence: Evidence, choosing: bool) -> Mixture:
         """Fit the mixture to the prediction errors, then remove the prediction's own error from the narrowest law."""
@@ -198,7 +204,7 @@ class Narrowing:
             mixture = choose(families, before.mixture, evidence, limits)
         else:
             mixture = fit(before.mixture, evidence, limits, 3)
-        if self._pinned or self._unblurred:
+        if self._size_fixed or self._unblurred:
             return mixture
         core, good = mixture.core, mixture.expect(evidence).weights[0] * evidence.count
         flat = mixture.inflation * core.variance
@@ -208,17 +214,17 @@ class Narrowing:
         return replace(mixture.with_core(core), inflation=max(flat / variance, 1.0))
 
     def _adopt_profile(self) -> None:
-        """Give the narrowest law the measured size, where nearly all good pixels hold it."""
+        """Give a Gaussian narrowest law the measured size if most pixels hold it, and decide whether that is fixed."""
         run, mixture = self._run, self._run.stage.mixture
         core = mixture.core
-        # The profile is that of all noise but the plain outliers, and so can only bound one law among several.
+        # The profile lumps the dense laws together, so it is wider than the narrowest wherever there are several.
         wider = self._profile.variance > _NEARLY * core.variance * mixture.inflation
         if not isinstance(core, Gaussian) or core.share < 0.5 or (wider and core.share < 1 / _NEARLY):
-            self._pinned = self._pinned or self._unblurred
+            self._size_fixed = self._size_fixed or self._unblurred
             return
         measured = self._measured(core)
-        self._pinned, self._probe = self._profile_holds, None
-        if self._pinned or not (measured.shape.constant and core.shape.constant):
+        self._size_fixed, self._probe = self._trusts_profile, None
+        if self._size_fixed or not (measured.shape.constant and core.shape.constant):
             inflation = mixture.inflation * core.variance / measured.variance
             mixture = replace(mixture.with_core(measured), inflation=inflation)
             strength = pilot_strength(mixture, run.problem) if self._unblurred else run.stage.strength

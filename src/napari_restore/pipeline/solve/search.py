@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Array, Mask, Steps
 from ...models import Family, Model
 from ...noise import Bright, Gaussian, NoiseFit
+from ...noise.poisson import Poisson
 from ...operators import Identity, Operator
 from ...priors import Patches
 from ...settings import Settings
@@ -61,7 +62,8 @@ class Search:
         # The patch filter has no strength of its own, so a given one is read against the automatic one.
         self._relative = strength if self._patches and isinstance(problem.operator, Identity) else None
         self._strength, self._smoothing = None if self._relative else strength, 1.0
-        self._noise = Narrowing(self.run, model, known, profile, levels, self._strength)
+        self._fitted_model = model  # With few photons, it has fewer laws than the user's.
+        self._narrowing = Narrowing(self.run, model, known, profile, levels, self._strength)
 
     def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Problem:
         """Return the sample's problem, and keep the screening rules that it shows for all other planes."""
@@ -74,8 +76,8 @@ class Search:
     def steps(self) -> Steps:
         """Search, yielding after every few solver steps."""
         run = self.run
-        if self._noise.refits:
-            yield from self._noise.narrow()
+        if self._narrowing.needed:
+            yield from self._narrowing.narrow()
         elif self._strength is None or self._prior.adapts or not run.stage.mixture.fixed:
             for _ in range(2):  # The noise is known, but what follows needs a rough image.
                 yield from run.round()
@@ -89,16 +91,16 @@ class Search:
             self._smoothing = float(np.clip(self._relative / run.stage.strength, *_SMOOTHING_RANGE))
         if given := self._strength or self._relative:
             run.set_strength(given)
-        self._noise.release()
+        self._narrowing.release()
         self._drop_empty_stuck_law()
 
     def _search_strength(self) -> Steps:
         """Choose the strength and refit the noise in turn, since each depends on the other."""
         for _ in range(4):
             before = self.run.stage.mixture
-            yield from choose_strength(self.run, self._noise.probed, self._model.multiplies)
-            if self._noise.refits:
-                yield from self._noise.refit()
+            yield from choose_strength(self.run, self._narrowing.probed, self._fitted_model)
+            if self._narrowing.needed:
+                yield from self._narrowing.refit()
             if variance_change(before, self.run.stage.mixture) < _REFITTED_VARIANCE:
                 return
 
@@ -109,7 +111,7 @@ class Search:
             run.reweigh(replace(run.stage, mixture=replace(mixture, laws=mixture.laws[:-1])))
 
     def stage(self, whole: bool) -> Stage:
-        """Return the energy found so far, for a sample that is or is not the `whole` of the data."""
+        """Return the energy so far, with a law for hot pixels if a sample that is not the `whole` may miss them."""
         stage = self.run.stage
         return (
             replace(stage, mixture=with_hot_pixel_law(stage.mixture))
@@ -132,7 +134,7 @@ class Search:
         refinement = Refinement(self._profile.correlation, settings.quality == "best", self._smoothing)
         return SolverPlan(
             self._screen,
-            tuple(self._noise.path),
+            tuple(self._narrowing.path),
             stage,
             self._prior,
             refinement if self._patches else None,
@@ -148,4 +150,5 @@ def _few_photon_families(model: Model) -> tuple[Family, ...]:
         for family in model.noise
         if isinstance(family[0], Gaussian) and all(isinstance(law, Bright) for law in family[1:])
     )
-    return plain or ((Gaussian(),),)
+    core = Poisson() if model.follows_intensity else Gaussian()  # A Gaussian would take lone photons for hot pixels.
+    return tuple((core, *family[1:]) for family in plain) or ((core,),)

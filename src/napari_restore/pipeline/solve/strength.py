@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Steps, dot
+from ...models import Model
 from ...noise import Laplace, Mixture
 from .probe import Probe
 from .reweighting import USUAL_DETAIL, Problem, WeightedSolver
@@ -29,16 +30,20 @@ _BLURRED_PILOT, _MOST_PILOT_DETAIL = 4.0, 0.4
 _WIDE_BLUR, _LEAST_PILOT_FACTOR = 0.004, 0.05
 
 
-def choose_strength(run: WeightedSolver, probed: Callable[[], Probe], multiplies: bool) -> Steps:
-    """Set the strength of least risk, for noise that the `probed` twin carries."""
+def choose_strength(run: WeightedSolver, probed: Callable[[], Probe], model: Model) -> Steps:
+    """Set the strength of least risk.
+
+    That is Stein's estimate, from the `probed` twin. A model of one Laplace law has no weights to hide its outliers
+    from that estimate, and uses held-out pixels.
+    """
     stage, unblurred = run.stage, run.problem.unblurred
-    if isinstance(stage.mixture.core, Laplace) and len(stage.mixture.laws) == 1:
+    if isinstance(stage.mixture.core, Laplace) and not model.mixed:
         strength = yield from _least_risk(_held_out_risk(run, 1), stage.strength, _HELD_OUT_STRIDE)
     else:
         stride = _VOLUME_STRIDE if run.problem.operator.volume and not unblurred else _STRIDE
         least = _least_strength(stage.mixture) if unblurred else 0.0
         strength = yield from _least_risk(_stein_risk(run, probed()), stage.strength, stride, least)
-        if multiplies and unblurred:
+        if model.multiplies and unblurred:
             # Take the larger: Stein's choice is too low under strong speckle, and the held-out one under weak.
             strength = yield from _least_risk(_held_out_risk(run, 2), strength, _HELD_OUT_STRIDE, strength)
     run.reweigh(replace(run.stage, strength=float(strength)))

@@ -16,7 +16,7 @@ from .base import Filtering, Refinement, Refiner, gated, mix
 _WIENER = Pass(Wiener(0.6), side=6, members=64, stride=6)
 _COARSE_PASS = Pass(LowRank(1.2), side=8, members=32, stride=6)
 _GAPLESS_TRUST = 0.97  # Under this mean weight, missing pixels and outliers are filled in over several passes.
-_THRESHOLD = 1.15  # Of the low-rank passes, for white noise. A higher one smooths more.
+_THRESHOLD = 1.4  # Of the low-rank passes, for white noise. A higher one smooths more.
 _PILOT_DATA = 0.4  # The data's share in a low-rank pass's pilot. More keeps more detail, and more noise.
 _WIENER_SHARE, _COARSE_SHARE = 0.75, 0.6  # How far each of these passes replaces the estimate.
 _COARSE_WIDTH = 1.2  # The σ that limits the half-size correction to low frequencies.
@@ -50,8 +50,8 @@ class Denoiser(Refiner):
         noisy, variance = self._data_step()
         filtered = yield from self._filter(noisy, variance, self._example, self._estimate, _WIENER)
         self._set_estimate(mix(self._estimate, filtered, _WIENER_SHARE))
-        if self._example is not None and min(noisy.shape[-2:]) >= 32:
-            self._set_estimate((yield from self._with_coarse_scale(noisy, halved(self._example))))
+        if min(noisy.shape[-2:]) >= 32:
+            self._set_estimate((yield from self._with_coarse_scale(noisy)))
         self._set_estimate(gated(self._start, self._estimate, _LEAST_ACTIVITY * settings.correlation.block_variance(8)))
 
     def _set_estimate(self, estimate: Array) -> None:
@@ -78,9 +78,10 @@ class Denoiser(Refiner):
         )
         run.stage, self._trust = stage, np.minimum(run.trust(), 1)
 
-    def _with_coarse_scale(self, noisy: Array, example: Array) -> Filtering:
-        """Take the low frequencies from a filtering at half the size, where correlated noise is nearly white."""
-        small, start, variance = halved(noisy), halved(self._start), float(example.var())
+    def _with_coarse_scale(self, noisy: Array) -> Filtering:
+        """Take the low frequencies from a filtering at half the size, whose patches reach twice as far."""
+        example = None if self._example is None else halved(self._example)
+        small, start, variance = halved(noisy), halved(self._start), 1 / 4 if example is None else float(example.var())
         coarse = yield from self._filter(small, variance, example, mix(start, small, _PILOT_DATA), _COARSE_PASS)
         coarse = yield from self._filter(small, variance, example, mix(coarse, start, _PILOT_DATA), _WIENER)
         correction = smooth(doubled(coarse - halved(self._estimate), noisy.shape), _COARSE_WIDTH)
