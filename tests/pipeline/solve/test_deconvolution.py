@@ -144,3 +144,12 @@ def test_the_solver_deblurs_spots_of_a_few_photons(seed):
     light = 0.06 + 1.5 * sum(spot((112, 112), centre, 2.5) for centre in rng.uniform(0, 112, (40, 2)))
     counts = rng.poisson(simulate.blur(light, kernel))
     assert rms(restore(counts, psf=kernel, prior="tv").image - light) < 0.5 * rms(counts - light)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_photons_on_a_black_ground_are_not_taken_for_fine_detail(seed):
+    rng, kernel = np.random.default_rng(seed), psf.gaussian(1.5)
+    light = 3 * sum(spot((128, 128), centre, 2) for centre in rng.uniform(8, 120, (7, 2)))
+    counts = rng.poisson(np.maximum(simulate.blur(light, kernel), 0))
+    result = restore(counts, psf=kernel)
+    assert not result.notes and rms(result.image - light) < 0.8 * rms(counts - light)

@@ -213,10 +213,10 @@ def _fitted(
         known.step,
     )
     profile = _with_spectra(profile, estimate, everywhere, quiet)
-    if not known.fixes_level:
+    if not (counting or known.fixes_level):
         genuine = _genuine_share(profile, quiet)
         bins, profile = bins._replace(variance=genuine * bins.variance), replace(profile, grain=profile.grain / genuine)
-        profile = profile if counting else profile.times(genuine)
+        profile = profile.times(genuine)
     curve = profile.curve
     if curve.gain and known.origin is None and not (curve.multiplicative or counting):
         weight = quiet.weight.ravel() + np.float32(1e-20)
