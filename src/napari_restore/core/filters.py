@@ -10,7 +10,7 @@ from scipy import ndimage
 from .arrays import Array, Mask, dot
 from .parallel import kernel, parallel_map, strips
 
-CELL = 4
+CELL = 4  # The side of one of `cells`, in pixels.
 # `fill` averages known pixels over this width. The next coarser level has this weight, so it counts only in wide gaps.
 _FILL_WIDTH, _COARSE_WEIGHT = 0.7, np.float32(0.01)
 _MOST_SPIKE_SPREAD = 0.3  # A spike's neighbours depart from their medians by less than this share of its height.
@@ -165,7 +165,7 @@ def halved(image: Array) -> Array:
 
 
 def cells(image: Array) -> Array:
-    """Return the means of square cells, whose side is `CELL`."""
+    """Return the means of square cells."""
     return halved(halved(image))
 
 

@@ -81,11 +81,10 @@ def test_a_clean_image_comes_back_almost_unchanged(model, camera, shapes):
         assert rms(restore(clean, model).image - clean) < 0.006
 
 
-def test_impulses_go_where_there_is_no_other_noise():
+def test_laplace_laws_let_go_of_impulses_where_there_is_no_other_noise():
     y, x = np.indices((112, 112))
-    truth = 0.05 + 0.5 * (np.hypot(y - 30, x - 80) < 22) * (1 + x / 200) + 0.9 * (np.hypot(y - 95, x - 95) < 12)
-    truth += 0.4 * ((abs(y - 75) < 14) & (abs(x - 35) < 18))
-    assert rms(restore(simulate.random_valued(truth, 0.3, (0, 1), seed=1), "tvawl1").image - truth) < 0.12
+    truth = 0.1 + 0.8 * (np.hypot(y - 56, x - 56) < 20) + 0.01 * (x + 0.37 * y) / 112
+    assert rms(restore(simulate.random_valued(truth, 0.3, (0, 1)), "tvawl1").image - truth) < 0.082
 
 
 def test_very_dense_impulses_are_not_taken_for_gaussian_noise(shapes):

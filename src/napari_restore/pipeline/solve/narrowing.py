@@ -25,7 +25,8 @@ _MOST_LEVERAGE = 0.9
 _FEW_PIXELS = 10_000  # Too few to hold any out.
 # EM has converged when the narrowest law's log variance changes by less than this in a round.
 _SETTLED_VARIANCE = 0.03
-_SETTLED_TOLERANCES, _PATIENT_ROUNDS = 6, 12  # The image has to change by less than this too, for so many rounds.
+# The image's change also has to fall below this many tolerances, unless EM has run for more than this many rounds.
+_SETTLED_TOLERANCES, _PATIENT_ROUNDS = 6, 12
 # The profile describes the narrowest law if that holds most pixels, and either its variance or its share is within
 # this factor of the whole.
 _NEARLY = 1.1
@@ -34,9 +35,7 @@ _MARKED_CORRELATION = 0.12
 # The least factor of `Mixture.slope` in one round. A faster fall than the estimate can follow makes outliers of edges.
 _LEAST_SLOPE_FACTOR = 0.7
 _LEAST_UNBLURRED_SLOPE = 0.3  # The floor of `Mixture.slope` with no blur.
-# Other planes follow EM's path only if the variance fell by this factor along it. With no blur it has to fall far
-# more, since every further E-step there mistakes some thin lines and corners for outliers.
-_FALL_FOR_A_PATH, _UNBLURRED_FALL = 2, 100
+_FALL_FOR_A_PATH = 2  # Under a blur, other planes follow EM's path only if the variance fell by this factor.
 # The floor of the narrowest deviation: a share of the profile's, and of the one that predicted held-out pixels best.
 _LEAST_OF_PROFILE, _LEAST_OF_HELD_OUT = 0.7, 0.9
 # If the median residual is below this share of the profile's deviation, outliers have inflated the profile.
@@ -120,11 +119,13 @@ class Narrowing:
 
     def _shorten_path(self) -> None:
         """Spare other planes the stages that they can do without."""
-        fall = self.path[0].mixture.core.variance / self._run.stage.mixture.core.variance
-        if self._unblurred and fall < _UNBLURRED_FALL:
+        core = self._run.stage.mixture.core
+        if not self._unblurred:
+            if self.path[0].mixture.core.variance < _FALL_FOR_A_PATH * core.variance:
+                del self.path[1:]
+        elif isinstance(core, Gaussian):
+            # Further E-steps would only take thin lines for outliers. Laplace laws need them to let go of impulses.
             self.path.clear()
-        elif fall < _FALL_FOR_A_PATH:
-            del self.path[1:]
 
     def refit(self) -> Steps:
         """Fit the noise again, after the strength has changed."""

@@ -150,5 +150,6 @@ def _few_photon_families(model: Model) -> tuple[Family, ...]:
         for family in model.noise
         if isinstance(family[0], Gaussian) and all(isinstance(law, Bright) for law in family[1:])
     )
-    core = Poisson() if model.follows_intensity else Gaussian()  # A Gaussian would take lone photons for hot pixels.
-    return tuple((core, *family[1:]) for family in plain) or ((core,),)
+    plain = plain or ((Gaussian(),),)
+    # A Gaussian law would take lone photons for hot pixels.
+    return tuple((Poisson(), *family[1:]) for family in plain) if model.follows_intensity else plain
