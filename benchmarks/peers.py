@@ -10,6 +10,7 @@ from scipy import fft, ndimage, signal
 from skimage import restoration
 
 from napari_restore import Restoration, Settings, metrics, psf, restore, samples, simulate
+from napari_restore.operators.dct import to_cosines
 
 
 def denoising():
@@ -34,6 +35,13 @@ def denoising():
 def _beside(job, bar, truth, ours, our_image, theirs, their_image):
     mine, other = (metrics.psnr(truth, image) for image in (our_image, their_image))
     return Row(job, theirs / ours, bar, f"{ours:.3g} s at {mine:.2f} dB; peer {theirs:.3g} s at {other:.2f} dB")
+
+
+def cosines():
+    array, axes = np.random.default_rng(0).random((1, 54, 225, 125), np.float32), (1, 2, 3)
+    theirs = timed(lambda: fft.dctn(array, axes=axes, norm="ortho", overwrite_x=True, workers=-1), 20)[0]
+    ours = timed(lambda: to_cosines(array, axes), 20)[0]
+    yield Row("The cosine transform, 54 × 225 × 125, against SciPy's", theirs / ours, None, f"{ours * 1e3:.2g} ms")
 
 
 def _primal_dual(observed, kernel, data_term, weight, tau, steps, watch):
@@ -208,4 +216,4 @@ def projection():
     yield _beside(job, 60, density, ours, result.image, theirs, their_image)._replace(ratio=ours / theirs, most=True)
 
 
-BENCHMARKS = [denoising, deblurring, impulses, volume, nucleus, patches, projection]
+BENCHMARKS = [denoising, deblurring, impulses, volume, nucleus, patches, projection, cosines]

@@ -15,7 +15,7 @@ from common import Row, photograph, timed
 from napari_restore import Restoration, Settings, psf, restore, simulate
 from napari_restore.core.fidelity import Fidelity
 from napari_restore.core.parallel import thread_limit
-from napari_restore.operators import convolution, cosine, fourier
+from napari_restore.operators import convolution, dct, fourier
 from napari_restore.pipeline.predict import networks
 from napari_restore.priors import TotalVariation
 from napari_restore.solver import Solver
@@ -23,16 +23,19 @@ from napari_restore.solver import Solver
 
 def step():
     observed = photograph(2048)[None, None]
-    for name, kernel, module in (("an even", psf.gaussian(2), cosine), ("any", psf.motion(9, 30), fourier)):
+    for name, kernel, module, function in (
+        ("an even", psf.gaussian(2), dct, "_along"),
+        ("any", psf.motion(9, 30), fourier, "transform"),
+    ):
         operator, spent = convolution(kernel, observed.shape[1:]), []
         solver = Solver(operator, TotalVariation(), operator.embed(observed))
         solver.weigh(Fidelity(observed, np.full_like(observed, 1e4), None, 1e4), 5.0)
         solver.advance(2)
 
-        def clocked(*arguments, real=module.transform, spent=spent):
-            spent.append(timed(lambda: real(*arguments), 1)[0])
+        def clocked(*arguments, real=getattr(module, function), spent=spent, **options):  # noqa: B008
+            spent.append(timed(lambda: real(*arguments, **options), 1)[0])
 
-        with mock.patch.object(module, "transform", clocked):
+        with mock.patch.object(module, function, clocked):
             whole = timed(lambda solver=solver: solver.advance(20), 1)[0]
         yield Row(
             f"A step under {name} blur, 2048², over its transforms",

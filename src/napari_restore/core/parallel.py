@@ -15,12 +15,17 @@ from typing import Any, TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
+from .arrays import Steps
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 # Below this many values, handing work to another thread costs more than it saves.
 WORTH_SHARING = 200_000
+STEP_WEIGHT = 10  # A whole step of an iteration makes about this many passes over its array.
 _CACHED = 80_000  # A few float32 arrays of this size fit in a core's own cache.
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 _local = threading.local()
 _kernels: list[Any] = []
@@ -28,13 +33,17 @@ _kernels: list[Any] = []
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use, and cache it on disk wherever numba can write."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the install folder nor the user's cache can be written.
-        compiled = numba.njit(**options)(function)
+        compiled = uncached_kernel(function)
     _kernels.append(compiled)
     return compiled
+
+
+def uncached_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use. Closures need this, since those of one function would share a cache's files."""
+    return numba.njit(**_OPTIONS)(function)
 
 
 def nothing_compiled() -> bool:
@@ -79,17 +88,26 @@ def side_by_side(size: int, *calls: Callable[[], Any]) -> list[Any]:
     return parallel_map(lambda call: call(), calls, size)
 
 
+def in_step(size: int, *works: Steps) -> Steps:
+    """Advance some stepwise works side by side until all have ended, yielding after each round."""
+    running = list(works)
+    while running:
+        ended = parallel_map(lambda work: next(work, True), running, STEP_WEIGHT * size)
+        running = [work for work, done in zip(running, ended, strict=True) if not done]
+        yield
+
+
 def parallel_map(function: Callable[[T], R], items: Iterable[T], size: int = WORTH_SHARING) -> list[R]:
-    """Apply a function to items on the available threads. Nested calls run serially."""
+    """Apply a function to items on the available threads. Nested calls share out the threads that are left."""
     queue = list(items)
     count = min(threads(size), len(queue))
     if count <= 1:
         return [function(item) for item in queue]
     results: list[Any] = [None] * len(queue)
-    tickets = iter(range(len(queue)))
+    tickets, share = iter(range(len(queue))), threads() // count
 
     def work() -> None:
-        with thread_limit(1):
+        with thread_limit(share):
             for ticket in tickets:
                 results[ticket] = function(queue[ticket])
 

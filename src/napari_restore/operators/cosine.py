@@ -2,13 +2,13 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ..core.arrays import Array, Shape, flat
 from ..core.parallel import in_parts, kernel
 from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies
-from .transforms import coupled_axes, transform
+from .dct import from_cosines, to_cosines
+from .transforms import coupled_axes
 
 
 class CosineConvolution(Operator):
@@ -27,9 +27,9 @@ class CosineConvolution(Operator):
 
     def forward(self, image: Array) -> Array:
         blurred = image.astype(np.float32)
-        transform(fft.dctn, blurred, self._axes)
+        to_cosines(blurred, self._axes)
         blurred *= self._gains
-        transform(fft.idctn, blurred, self._axes)
+        from_cosines(blurred, self._axes)
         return blurred
 
     def adjoint(self, data: Array) -> Array:
@@ -37,30 +37,30 @@ class CosineConvolution(Operator):
 
     def observe(self, image: Array) -> Array:
         blurred = image.astype(np.float32)
-        transform(fft.dctn, blurred, self._axes)
+        to_cosines(blurred, self._axes)
         blurred *= self._gains
         for axis in self._axes:  # Each axis is cut to the data before the next is transformed.
-            transform(fft.idctn, blurred[self.window[:axis]], (axis,))
+            from_cosines(blurred[self.window[:axis]], (axis,))
         return blurred[self.window]
 
     def back_project(self, data: Array) -> Array:
         spread = self._on_range(data)
         for axis in reversed(self._axes):  # Lines of zeros need no transform.
-            transform(fft.dctn, spread[self.window[:axis]], (axis,))
+            to_cosines(spread[self.window[:axis]], (axis,))
         spread *= self._gains
-        transform(fft.idctn, spread, self._axes)
+        from_cosines(spread, self._axes)
         return spread
 
     def invert(self, symbol: Symbol) -> Array:
         return 1 / (self._gains**2 + symbol(frequencies(self.shape, periodic=False)))
 
     def solve(self, inverse: Array, target: Array, pull: Array, previous: Array) -> None:
-        transform(fft.dctn, target, self._axes)
-        transform(fft.dctn, pull, self._axes)
+        to_cosines(target, self._axes)
+        to_cosines(pull, self._axes)
         for colour in range(len(pull)):
             _in_parts(target[colour], pull[colour], self._gains, inverse)
-        transform(fft.idctn, pull, self._axes)
-        transform(fft.idctn, target, self._axes)
+        from_cosines(pull, self._axes)
+        from_cosines(target, self._axes)
 
 
 def _in_parts(*arrays: Array) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..core.arrays import Array, Shape
 from ..core.parallel import by_strips, in_parts, kernel
 from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies, good_size, is_quick
-from .transforms import coupled_axes, transform
+from .dct import from_cosines, to_cosines
+from .transforms import coupled_axes
 
 
 class _Inverse(NamedTuple):
@@ -55,10 +55,10 @@ class Identity(Operator):
 
         def into_cosines(pull: Array, target: Array) -> None:
             pull += target
-            transform(fft.dctn, pull, axes)
+            to_cosines(pull, axes)
 
         def out_of_cosines(pull: Array, target: Array) -> None:
-            transform(fft.idctn, pull, axes)
+            from_cosines(pull, axes)
             target[...] = pull
 
         def apply(function: Callable[[Array, Array], None]) -> None:

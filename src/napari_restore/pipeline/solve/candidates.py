@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array, Mask, Steps
 from ...core.fidelity import Fidelity
 from ...core.filters import smooth
-from ...core.parallel import by_strips
+from ...core.parallel import by_strips, in_step
 from ...operators import Operator
 from ...priors import TotalVariation
 from ...solver import Solver
@@ -89,32 +89,32 @@ class Candidates(NamedTuple):
 
 def candidates(data: BlurredData, operator: Operator) -> Generator[None, None, Candidates]:
     """Deconvolve in six ways."""
-    lucy, images, misfits = _RichardsonLucy(data, operator, operator.embed(data.guide)), [data.guide], []
+    lucy, dark = _RichardsonLucy(data, operator, operator.embed(data.guide)), np.float32(data.dark)
+    by_lucy, by_tv = list[tuple[Array, Array]](), list[tuple[Array, Array]]()
 
-    def keep(image: Array, fitted: Array | None = None) -> None:
-        images.append(operator.crop(image).copy())
-        misfits.append(_misfit(operator.observe(image) if fitted is None else fitted, data))
-
-    for target, counts in ((data.guide, _GUIDED_STEPS), (data.cleaned, _RAW_STEPS)):
+    def richardson_lucy(target: Array, counts: tuple[int, ...]) -> Steps:
         for count in counts:
             yield from lucy.advance(target, count)
-            keep(lucy.light + np.float32(data.dark))
-        if target is data.guide:
-            tv_start = lucy.light + np.float32(data.dark)
-    centre = lucy.unsaturated(data.cleaned)
-    del lucy
-    # Smoothing in proportion to the variance would wipe out bright detail and leave specks in the dark.
-    precision = (True if data.valid is None else data.valid) / np.sqrt(data.variance)
-    deviation = float(np.sqrt(data.variance.reshape(-1)[:: data.variance.size // 5000 | 1]).mean())
-    solver, fidelity = Solver(operator, TotalVariation(), tv_start), Fidelity(centre, precision, None, 1 / deviation)
-    del tv_start
-    for strength in TV_STRENGTHS:
-        solver.weigh(fidelity, strength, _TV_DETAIL * deviation)
-        for _ in range(_TV_STEPS):
-            solver.advance()
-            yield
-        keep(solver.image, solver.fitted)
-    return Candidates(images, misfits, solver.image)
+            image = lucy.light + dark
+            by_lucy.append((operator.crop(image).copy(), _misfit(operator.observe(image), data)))
+
+    def total_variation(solver: Solver, centre: Array) -> Steps:
+        # Smoothing in proportion to the variance would wipe out bright detail and leave specks in the dark.
+        precision = (True if data.valid is None else data.valid) / np.sqrt(data.variance)
+        deviation = float(np.sqrt(data.variance.reshape(-1)[:: data.variance.size // 5000 | 1]).mean())
+        for strength in TV_STRENGTHS:
+            solver.weigh(Fidelity(centre, precision, None, 1 / deviation), strength, _TV_DETAIL * deviation)
+            for _ in range(_TV_STEPS):
+                solver.advance()
+                yield
+            by_tv.append((operator.crop(solver.image).copy(), _misfit(solver.fitted, data)))
+
+    yield from richardson_lucy(data.guide, _GUIDED_STEPS)
+    solver = Solver(operator.clone(), TotalVariation(), lucy.light + dark)
+    both = richardson_lucy(data.cleaned, _RAW_STEPS), total_variation(solver, lucy.unsaturated(data.cleaned))
+    yield from in_step(solver.image.size, *both)
+    images, misfits = zip(*by_lucy, *by_tv, strict=True)
+    return Candidates([data.guide, *images], list(misfits), solver.image)
 
 
 def with_its_light(image: Array, beyond: Array, data: BlurredData, operator: Operator) -> Generator[None, None, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import ABSENT, Array, dot
-from ...core.parallel import WORTH_SHARING, parallel_map
+from ...core.parallel import STEP_WEIGHT, parallel_map
 from ...noise.correlation import Correlation
 from .reweighting import WeightedSolver
 
@@ -35,7 +35,7 @@ class Probe:
 
     def advance(self, steps: int) -> None:
         """Advance both solvers, side by side where there are two cores."""
-        size = WORTH_SHARING * (self._pattern.size > 20_000)
+        size = STEP_WEIGHT * self._pattern.size
         parallel_map(lambda solver: solver.advance(steps), (self._run.solver, self._twin), size)
 
     def covariance(self, weights: Array) -> float:
