@@ -1,18 +1,20 @@
 """The projection of an object that is symmetric about an axis, with the detector's blur."""
 
 from collections.abc import Callable
+from copy import copy
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, ndimage, sparse
 
-from ..core.arrays import Array, Shape
-from ..core.parallel import in_parts
+from ..core.arrays import ABSENT, Array, Shape
+from ..core.filters import smooth
+from ..core.parallel import in_parts, kernel, side_by_side
 from ..core.splitting import Symbol
 from .base import Operator, Spacing, frequencies, good_size, is_quick
-from .transforms import transform
+from .dct import from_cosines, to_cosines
 
 _BLOCKS = 4  # Products in this many blocks skip three quarters of a triangle's zeros.
 
@@ -52,9 +54,6 @@ class _Chords:
         distances, self._rows = np.unique(np.round(np.abs(columns), 9), return_inverse=True)
         inside = 2 * np.sqrt(np.maximum((radii + 0.5) ** 2 - distances[:, None] ** 2, 0))
         self._matrix = (np.diff(inside, axis=1, prepend=0) / len(radii)).astype(np.float32)
-        # For each distance, its column on either side of the axis, or one past the last where there is none.
-        self._sides = np.full((2, len(distances)), len(columns))
-        self._sides[(columns < 0).astype(int), self._rows] = np.arange(len(columns))
         edges = np.linspace(0, len(distances), _BLOCKS + 1).astype(int)
         self._blocks = [
             (slice(a, b), slice(int(np.argmax(self._matrix[a] > 0)), None)) for a, b in pairwise(edges) if b > a
@@ -65,19 +64,25 @@ class _Chords:
         in_cosines = fft.dct(self._matrix.astype(float), axis=1, norm="ortho")
         return in_cosines.T @ (np.bincount(self._rows)[:, None] * in_cosines)
 
-    def forward(self, lines: Array) -> Array:
+    def forward(self, lines: Array, columns: Array) -> None:
         folded = np.empty((len(lines), len(self._matrix)), np.float32)
         for near, beyond in self._blocks:
             np.matmul(lines[:, beyond], self._matrix[near, beyond].T, out=folded[:, near])
-        return folded.take(self._rows, axis=1)
+        folded.take(self._rows, axis=1, out=columns, mode="clip")  # The default mode would buffer the output.
 
-    def adjoint(self, lines: Array) -> Array:
-        padded = np.pad(lines, [(0, 0), (0, 1)])
-        folded = padded.take(self._sides[0], axis=1) + padded.take(self._sides[1], axis=1)
-        image = np.zeros((len(lines), self._matrix.shape[1]), np.float32)
+    def adjoint(self, columns: Array, lines: Array) -> None:
+        folded = np.zeros((len(lines), len(self._matrix)), np.float32)
+        _fold(columns, self._rows, folded)
+        lines.fill(0)
         for near, beyond in self._blocks:
-            image[:, beyond] += folded[:, near] @ self._matrix[near, beyond]
-        return image
+            lines[:, beyond] += folded[:, near] @ self._matrix[near, beyond]
+
+
+@kernel
+def _fold(columns: Array, distances: NDArray, folded: Array) -> None:
+    for line in range(len(columns)):
+        for column, distance in enumerate(distances):
+            folded[line, np.uint64(distance)] += columns[line, column]
 
 
 class Abel(Operator):
@@ -138,7 +143,8 @@ class Abel(Operator):
         self._on_slice = np.stack([along[inner], np.maximum(np.abs(across[inner]) - first, 0)])
         # Interpolation can lengthen a vector a little, and the bound on HᵀH has to cover that.
         self._gram = self._chords.gram() * (1.0 if angle % 90 == 0 else 1.2)
-        self._last_basis: tuple[NDArray, NDArray, Array] | None = None
+        self._last_basis: dict[bytes, tuple[Array, Array]] = {}  # Shared with clones.
+        self._last_step = ABSENT, ABSENT  # An image and its projection, which the next step starts from.
 
     def forward(self, image: Array) -> Array:
         lines = _by_lines(self._chords.forward, image[:, :, : self._lines[0]], self._lines[1])
@@ -169,32 +175,40 @@ class Abel(Operator):
 
     def _radial_basis(self, diagonal: NDArray) -> tuple[NDArray, Array]:
         """Return the eigenvalues and eigenvectors of HᵀH plus a diagonal. A solver's twin asks for the same again."""
-        last = self._last_basis
-        if last is None or not np.array_equal(last[0], diagonal):
+        key = diagonal.tobytes()
+        if (basis := self._last_basis.get(key)) is None:
             values, vectors = linalg.eigh(self._gram + np.diag(diagonal), driver="evd")
-            self._last_basis = last = diagonal, np.maximum(values, 0).astype(np.float32), vectors.astype(np.float32)
-        return last[1:]
+            self._last_basis.clear()
+            self._last_basis[key] = basis = np.maximum(values, 0).astype(np.float32), vectors.astype(np.float32)
+        return basis
 
     def solve(self, inverse: _Inverse, target: Array, pull: Array, previous: Array) -> None:
         """Step towards the solution under the bound, which is exact for TV with no blur and no tilt."""
         # The change is solved for, and not u itself, whose rounding would keep the solver from settling.
-        target -= self.forward(previous)
+        image, projected = self._last_step
+        target -= projected if np.array_equal(image, previous) else self.forward(previous)
         pull += self.adjoint(target)
-        spectrum, width = previous.copy(), self.shape[2]
-        transform(fft.dctn, spectrum, (2, 3))
-        transform(fft.dctn, pull, (2, 3))
-        pull -= np.multiply(spectrum, inverse.symbol, out=spectrum)
-        change = _by_lines(lambda lines: lines @ inverse.vectors, pull, width)
-        change *= inverse.scales
-        change = _by_lines(lambda lines: lines @ inverse.vectors.T, change, width)
-        transform(fft.idctn, change, (2, 3))
-        np.add(previous, change, out=pull)
-        target[...] = self.forward(pull)
+        spectrum = previous.copy()
+        side_by_side(pull.size, lambda: to_cosines(spectrum, (2, 3)), lambda: to_cosines(pull, (2, 3)))
+
+        def divide(first: int, last: int) -> None:
+            rows = np.s_[..., first:last, :]
+            change = (pull[rows] - spectrum[rows] * inverse.symbol[rows]) @ inverse.vectors
+            change *= inverse.scales[rows]
+            np.matmul(change, inverse.vectors.T, out=pull[rows])
+
+        in_parts(divide, self.shape[1], pull.size)
+        from_cosines(pull, (2, 3))
+        pull += previous
+        self._last_step = pull.copy(), self.forward(pull)
+        target[...] = self._last_step[1]
+
+    def clone(self) -> Self:
+        return copy(self)
 
     def embed(self, data: Array) -> Array:
-        smooth = ndimage.gaussian_filter(data, (0, 0, 1, 1))
         image, pull = np.zeros((2, len(data), *self.shape), np.float32)
-        self.solve(self.invert(lambda f: 1e-3 * (f[1] ** 2 + f[2] ** 2)), smooth, pull, image)
+        self.solve(self.invert(lambda f: 1e-3 * (f[1] ** 2 + f[2] ** 2)), smooth(data, 1), pull, image)
         return pull
 
     def crop(self, image: Array) -> Array:
@@ -202,11 +216,11 @@ class Abel(Operator):
         return np.stack(planes)[:, None]
 
 
-def _by_lines(function: Callable[[Array], Array], array: Array, width: int) -> Array:
+def _by_lines(function: Callable[[Array, Array], None], array: Array, width: int) -> Array:
     """Map the lines of an array to lines of another `width`, sharing them among the threads."""
-    lines = array.reshape(-1, array.shape[-1])
+    lines = np.ascontiguousarray(array, np.float32).reshape(-1, array.shape[-1])
     mapped = np.empty((len(lines), width), np.float32)
-    in_parts(lambda a, b: np.copyto(mapped[a:b], function(lines[a:b])), len(lines), array.size)
+    in_parts(lambda a, b: function(lines[a:b], mapped[a:b]), len(lines), array.size)
     return mapped.reshape(*array.shape[:-1], width)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
-from ...core.filters import fill, median3
+from ...core.filters import fill, median3, smooth
 from ...operators.abel import axis_coordinates, is_horizontal
 
 _MOST_TILT = 8.0
@@ -41,12 +41,12 @@ def find_axis(
     axis, angle : float
         As the settings `abel_axis` and `abel_angle`.
     """
-    smooth = _cleaned(np.asarray(image))
-    step = max(smooth.shape) // _WORKING_SIDE + 1
+    cleaned = _cleaned(np.asarray(image))
+    step = max(cleaned.shape) // _WORKING_SIDE + 1
     sizes = spacing[0], spacing[1]
 
     def along(base: float) -> tuple[float, float, float]:
-        turned, (tall, wide) = (smooth.T, sizes[::-1]) if is_horizontal(base) else (smooth, sizes)
+        turned, (tall, wide) = (cleaned.T, sizes[::-1]) if is_horizontal(base) else (cleaned, sizes)
         sign = -1 if is_horizontal(base) else 1
         upright = 90 * round(base / 90)
         if angle is not None:
@@ -65,7 +65,7 @@ def find_axis(
 def _cleaned(image: NDArray) -> NDArray:
     known = np.isfinite(image)
     scaled = (image / (np.abs(image[known].astype(float)).max(initial=0) or 1)).astype(np.float32)
-    return ndimage.gaussian_filter(median3(fill(scaled, known)), 1.0)
+    return smooth(median3(fill(scaled, known)), 1.0)
 
 
 def _best_tilt(image: NDArray, aspect: float, step: int) -> tuple[float, float, float]:
@@ -124,31 +124,31 @@ def _best_column(image: NDArray, tilt: float, aspect: float, step: int) -> tuple
 
 def projection_notes(image: NDArray, axis: float, angle: float, spacing: tuple[float, float]) -> list[str]:
     """Return warnings for a projection that is not symmetric, or does not fall to zero at its sides."""
-    smooth = _cleaned(image)
-    if min(smooth.shape) < 8:
+    cleaned = _cleaned(image)
+    if min(cleaned.shape) < 8:
         return []
-    along, across = axis_coordinates(smooth.shape, axis, angle, spacing)
+    along, across = axis_coordinates(cleaned.shape, axis, angle, spacing)
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
-    rows, columns = np.indices(smooth.shape)
+    rows, columns = np.indices(cleaned.shape)
     points = rows + 2 * across * sin / spacing[0], columns - 2 * across * cos / spacing[1]
-    difference = smooth - ndimage.map_coordinates(smooth, points, order=1, cval=np.nan)
+    difference = cleaned - ndimage.map_coordinates(cleaned, points, order=1, cval=np.nan)
     paired = np.isfinite(difference)
-    notes, noise = [], float(np.median(np.abs(smooth - ndimage.gaussian_filter(smooth, 2)))) * _NOISE_OVER_MEDIAN
+    notes, noise = [], float(np.median(np.abs(cleaned - smooth(cleaned, 2)))) * _NOISE_OVER_MEDIAN
     if paired.any():
         # Noise differs between the halves too. It shows in the fine part of the difference, however sparse it is.
         difference = np.where(paired, difference, 0)
-        fine = difference - ndimage.gaussian_filter(difference, 2)
+        fine = difference - smooth(difference, 2)
         excess = float(np.mean(difference[paired] ** 2) - _NOISE_OVER_FINE * np.mean(fine[paired] ** 2))
-        if excess > (_NOTABLE_ASYMMETRY * float(smooth.std())) ** 2 + 1e-10:
+        if excess > (_NOTABLE_ASYMMETRY * float(cleaned.std())) ** 2 + 1e-10:
             notes.append(
-                f"The image is not symmetric about the axis: the halves differ by {excess**0.5 / smooth.std():.0%} "
+                f"The image is not symmetric about the axis: the halves differ by {excess**0.5 / cleaned.std():.0%} "
                 "of its contrast. Check the axis's position and tilt, or let 'auto' find them."
             )
     far = np.abs(across)
     outermost = far > far.max() - 3 * max(spacing) - np.ptp(along) * min(abs(sin), abs(cos))
-    edge = smooth[outermost]
+    edge = cleaned[outermost]
     level = max(abs(float(edge.mean())), float(np.quantile(np.abs(edge), 0.9)) - _RIM_DEVIATIONS * noise)
-    if level > _NOTABLE_RIM * np.abs(smooth).max():
+    if level > _NOTABLE_RIM * np.abs(cleaned).max():
         notes.append(
             "The projection does not fall to zero at the side of the frame: it has a background, or the frame "
             "cuts the object. That shows as a false rim. Subtract the background, or use a wider frame."
