@@ -40,7 +40,7 @@ def shapes_notes(outliers: Mask) -> list[str]:
     """Point out where most outliers of (S, Z, Y, X) form large shapes, since radiation makes mostly small ones."""
     in_plane = np.pad(ndimage.generate_binary_structure(2, 1)[None, None], [(1, 1), (1, 1), (0, 0), (0, 0)])
     sizes = np.bincount(ndimage.label(outliers, in_plane)[0].ravel())[1:]
-    if 2 * sizes[sizes >= _LARGE_SHAPE].sum() <= sizes.sum():
+    if 2 * sizes[sizes >= _LARGE_SHAPE].sum() <= sizes[sizes > 1].sum():  # Hot pixels are no sign of radiation.
         return []
     return [
         f"Sharp-edged shapes of up to {sizes.max()} pixels were taken for gamma hits, and removed. "

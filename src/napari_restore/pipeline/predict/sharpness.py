@@ -1,20 +1,24 @@
 """Sparing small shapes that are no sharper than the rest of the scene.
 
 A track or a ragged spot is an outlier because optics cannot draw it. Where the frame is full of edges as sharp, as
-a test target or a binned image is, they can.
+a test target or a binned image is, they can. Nor is a small cell an outlier among larger ones with the same edges.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, Mask
-from ...core.filters import CELL, cells, enlarged
+from ...core.filters import CELL, cells, enlarged, fill
 
 _SHAPE, _EDGE = 4, 8  # The fewest touching pixels that make a shape, and an edge of the scene.
 _SHARP_EDGE = 0.6  # The second difference over the height: 1 at a step, and 0.4 after a Gaussian blur of 0.6 pixels.
 _ABOVE_NOISE = 6  # Over the mean second difference nearby, this is twelve deviations.
 _LIKE_HEIGHT = 0.3  # Much lower edges may be what the search for outliers left.
 _MORE_EDGES = 2  # Edges have to outnumber suspects by this factor, or they could be hits that were missed.
+_BODY = 25  # The fewest pixels of a shape that has an inside, and can be compared with the scene's objects.
+_LIKE_CONTRAST = 2  # Contrasts within this factor are alike.
+# A body is the scene's if so many pixels of like contrast are as curved: shares of its own, and of all such pixels.
+_MATCHES_OF_BODY, _MATCHES_OF_LIKE = 0.5, 0.1
 _IN_PLANE = np.pad(np.ones((1, 1, 3, 3), bool), [(1, 1), (1, 1), (0, 0), (0, 0)])
 
 
@@ -31,8 +35,26 @@ def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
     noise_level = enlarged(ndimage.minimum_filter(cells(curvature), 5, axes=(-2, -1)), curvature.shape, CELL)
     high = (curvature > _ABOVE_NOISE * noise_level) & (height > _LIKE_HEIGHT * np.median(height[shapes]))
     edges = _groups(high & (curvature > _SHARP_EDGE * height) & far, _EDGE)
-    sharp_elsewhere = np.count_nonzero(edges) > _MORE_EDGES * np.count_nonzero(shapes)
-    return shapes if sharp_elsewhere else _saturated_like_others(observed, suspects, shapes)
+    if np.count_nonzero(edges) > _MORE_EDGES * np.count_nonzero(shapes):
+        return shapes
+    bodies = _bodies_like_others(observed, suspects, far, height, curvature)
+    return bodies | _saturated_like_others(observed, suspects, shapes)
+
+
+def _bodies_like_others(observed: Array, suspects: Mask, far: Mask, height: Array, curvature: Array) -> Mask:
+    """Return the large, smooth `suspects` that are no more curved than what has their contrast `far` from any."""
+    bodies = _groups(suspects, _BODY)
+    if not bodies.any():
+        return bodies
+    labels, excess = ndimage.label(bodies, _IN_PLANE)[0], np.abs(observed - fill(observed, ~suspects))
+    heights, curvatures = height[far], curvature[far]
+    for pixels in ndimage.value_indices(labels, ignore_value=0).values():
+        level, contrast, bend = (np.median(each[pixels]) for each in (excess, height, curvature))
+        alike = curvatures[(heights > contrast / _LIKE_CONTRAST) & (heights < contrast * _LIKE_CONTRAST)]
+        needed = max(_MATCHES_OF_BODY * len(pixels[0]), _MATCHES_OF_LIKE * len(alike))
+        spared = bend < level and np.count_nonzero(alike > bend) > needed
+        bodies[pixels] = spared & (excess[pixels] < _LIKE_CONTRAST * level)  # Hot pixels on it stay suspect.
+    return bodies
 
 
 def _saturated_like_others(observed: Array, suspects: Mask, shapes: Mask) -> Mask:

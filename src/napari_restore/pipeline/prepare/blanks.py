@@ -68,17 +68,24 @@ def _blank_areas(values: NDArray, held: Mask, present: Mask, marker: float, high
         sizes = np.bincount(owners, minlength=count + 1)
         return [np.bincount(owners, each[ring], count + 1) / np.where(sizes, sizes, np.nan) for each in quantities]
 
-    near, strays, drawn = ring_means(_NEAR, np.sqrt(height), held, repeats)
-    (first,), (far,) = (ring_means(reach, np.sqrt(height)) for reach in (1, _FAR))
-    ends = (first**2 > _ABRUPT * far**2 / _FIRST_PIXEL_SLACK) & (near**2 > _ABRUPT * far**2) & (strays < _MOST_STRAYS)
+    one_count = np.min(height, where=present & ~held, initial=np.inf)
+    # In a geometric mean, a bright object that happens to lie in one ring counts little.
+    logs = np.log(np.maximum(height, one_count), where=present, out=np.zeros_like(height))
+    near, strays, drawn = ring_means(_NEAR, logs, held, repeats)
+    (first,), (far,) = (ring_means(reach, logs) for reach in (1, _FAR))
+    ends = (np.exp(np.minimum(first + np.log(_FIRST_PIXEL_SLACK), near) - far) > _ABRUPT) & (strays < _MOST_STRAYS)
+    # A hot pixel ends abruptly too, so each pixel counts only as far as two of its neighbours are as high.
+    height = np.where(present, height, 0)
+    height = np.minimum(height, ndimage.rank_filter(height, -3, 3, axes=(-2, -1)))
     # Among bright objects on a dark ground the rings hold different things, so the local mean is used instead.
     light, data = (
         ndimage.uniform_filter(each, 2 * _NEAR + 1, axes=(-2, -1))
-        for each in (np.where(present, height, 0), 1.0 * (present & ~areas))
+        for each in (height, 1.0 * (present & ~areas))
     )
     beside, close_by = ring_means(1, height, light / np.maximum(data, 1e-9))
-    one_count = np.min(height, where=present & ~held, initial=np.inf)
     cuts = (beside > _MANY_COUNTS * one_count) & (beside > _CUT * close_by)
+    # Padding comes in from the border. A dark patch that happens to touch an object need not.
+    cuts &= np.isin(np.arange(count + 1), np.append(labels[:, [0, -1]], labels[..., [0, -1]]))
     blank = (ends | cuts) & (drawn < _MOST_REPEATS)
     if highest:
         straight = np.bincount(labels[lines], minlength=count + 1) > _STRAIGHT * np.bincount(labels.ravel())
