@@ -16,9 +16,11 @@ _ABOVE_NOISE = 6  # Over the mean second difference nearby, this is twelve devia
 _LIKE_HEIGHT = 0.3  # Much lower edges may be what the search for outliers left.
 _MORE_EDGES = 2  # Edges have to outnumber suspects by this factor, or they could be hits that were missed.
 _BODY = 25  # The fewest pixels of a shape that has an inside, and can be compared with the scene's objects.
+_HITS_PER_BODY = 4  # Radiation makes mostly small hits, so a frame with no more suspects than this has seen none.
+_RING_QUANTILES = 0.1, 0.9  # A shape between these levels of the good pixels around it lies on an object's rim.
 _LIKE_CONTRAST = 2  # Contrasts within this factor are alike.
-# A body is the scene's if so many pixels of like contrast are as curved: shares of its own, and of all such pixels.
-_MATCHES_OF_BODY, _MATCHES_OF_LIKE = 0.5, 0.1
+# A shape is the scene's if so many pixels of like contrast are as curved: shares of its own, and of all such pixels.
+_MATCHES_OF_SHAPE, _MATCHES_OF_LIKE = 0.5, 0.1
 _IN_PLANE = np.pad(np.ones((1, 1, 3, 3), bool), [(1, 1), (1, 1), (0, 0), (0, 0)])
 
 
@@ -37,24 +39,30 @@ def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
     edges = _groups(high & (curvature > _SHARP_EDGE * height) & far, _EDGE)
     if np.count_nonzero(edges) > _MORE_EDGES * np.count_nonzero(shapes):
         return shapes
-    bodies = _bodies_like_others(observed, suspects, far, height, curvature)
-    return bodies | _saturated_like_others(observed, suspects, shapes)
+    objects = _objects_like_others(observed, suspects, shapes, height, curvature, far)
+    return objects | _saturated_like_others(observed, suspects, shapes)
 
 
-def _bodies_like_others(observed: Array, suspects: Mask, far: Mask, height: Array, curvature: Array) -> Mask:
-    """Return the large, smooth `suspects` that are no more curved than what has their contrast `far` from any."""
-    bodies = _groups(suspects, _BODY)
-    if not bodies.any():
-        return bodies
-    labels, excess = ndimage.label(bodies, _IN_PLANE)[0], np.abs(observed - fill(observed, ~suspects))
-    heights, curvatures = height[far], curvature[far]
-    for pixels in ndimage.value_indices(labels, ignore_value=0).values():
-        level, contrast, bend = (np.median(each[pixels]) for each in (excess, height, curvature))
+def _objects_like_others(
+    observed: Array, suspects: Mask, shapes: Mask, height: Array, curvature: Array, far: Mask
+) -> Mask:
+    """Return the `shapes` that may be small objects or rims, if the scene `far` from suspects has their like."""
+    labels, excess = ndimage.label(shapes, _IN_PLANE)[0], np.abs(observed - fill(observed, ~suspects))
+    rings = ndimage.value_indices(ndimage.maximum_filter(labels, 3, axes=(-2, -1)) * ~suspects, ignore_value=0)
+    bodies = ndimage.label(_groups(shapes, _BODY), _IN_PLANE)[1]
+    irradiated = ndimage.label(suspects, _IN_PLANE)[1] > _HITS_PER_BODY * bodies
+    heights, curvatures, spared = height[far], curvature[far], np.zeros_like(shapes)
+    for label, pixels in ndimage.value_indices(labels, ignore_value=0).items():
+        value, level, contrast, bend = (np.median(each[pixels]) for each in (observed, excess, height, curvature))
+        low, high = np.quantile(observed[rings.get(label, pixels)], _RING_QUANTILES)
+        smooth_body, rim = len(pixels[0]) >= _BODY and bend < level, low < value < high
+        if not (smooth_body or rim):
+            continue
         alike = curvatures[(heights > contrast / _LIKE_CONTRAST) & (heights < contrast * _LIKE_CONTRAST)]
-        needed = max(_MATCHES_OF_BODY * len(pixels[0]), _MATCHES_OF_LIKE * len(alike))
-        spared = bend < level and np.count_nonzero(alike > bend) > needed
-        bodies[pixels] = spared & (excess[pixels] < _LIKE_CONTRAST * level)  # Hot pixels on it stay suspect.
-    return bodies
+        needed = max(_MATCHES_OF_SHAPE * len(pixels[0]), _MATCHES_OF_LIKE * len(alike))
+        if not irradiated or np.count_nonzero(alike > bend) > needed:
+            spared[pixels] = excess[pixels] < _LIKE_CONTRAST * level  # Hot pixels on it stay suspect.
+    return spared
 
 
 def _saturated_like_others(observed: Array, suspects: Mask, shapes: Mask) -> Mask:

@@ -79,8 +79,7 @@ def _blank_areas(values: NDArray, held: Mask, present: Mask, marker: float, high
     height = np.minimum(height, ndimage.rank_filter(height, -3, 3, axes=(-2, -1)))
     # Among bright objects on a dark ground the rings hold different things, so the local mean is used instead.
     light, data = (
-        ndimage.uniform_filter(each, 2 * _NEAR + 1, axes=(-2, -1))
-        for each in (height, 1.0 * (present & ~areas))
+        ndimage.uniform_filter(each, 2 * _NEAR + 1, axes=(-2, -1)) for each in (height, 1.0 * (present & ~areas))
     )
     beside, close_by = ring_means(1, height, light / np.maximum(data, 1e-9))
     cuts = (beside > _MANY_COUNTS * one_count) & (beside > _CUT * close_by)
