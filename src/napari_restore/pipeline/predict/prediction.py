@@ -37,6 +37,9 @@ _STUCK_SHARE = 0.3
 _GROUND_WIDTH = 1.5  # The σ of the local mean from which a pixel's height is measured.
 # Suspects are photons only if this share of them is bright, and a blur cuts the rest's deviation to this share.
 _BRIGHT_SHARE, _EMPTY_CONTRAST = 0.95, 0.25
+# Read noise reaches at most this many times as far above its median as below. Photons that stand out are at most
+# this many times as large as the others.
+_MOST_LOPSIDED, _MOST_PULSE_RATIO = 1.18, 3.5
 # A spike is lone where its neighbours stand out by less than this share of it: for a high spike, and for a low one.
 _LONE_HIGH, _LONE_LOW = np.float32(0.3), np.float32(0.05)
 
@@ -127,10 +130,19 @@ def _photon_height(observed: Array, suspects: Mask, heights: Array) -> float:
     if len(found) < max(_PHOTON_SHARE * suspects.size, 2) or suspects.all():
         return 0.0
     rest = fill(observed, ~suspects)
+    ground = smooth(rest, 3)
     # If they are all the light, the rest is noise, which a wide blur flattens.
-    empty = smooth(rest, 3).std() < _EMPTY_CONTRAST * rest.std()
+    empty = ground.std() < _EMPTY_CONTRAST * rest.std() and not _dwarf_the_pulses(observed - ground, suspects)
     bright = np.mean((observed > rest)[suspects]) > _BRIGHT_SHARE
     return 12 * float(np.median(found)) if empty and bright and np.quantile(found, 0.1) < _PHOTON_HEIGHT else 0.0
+
+
+def _dwarf_the_pulses(excess: Array, suspects: Mask) -> bool:
+    """Tell whether the other pixels hold photons of their own, whose pulses are far smaller than the `suspects`."""
+    low, middle, high, tail, end = np.quantile(excess[~suspects], [0.16, 0.5, 0.84, 0.97, 0.99])
+    skewed = high - middle > _MOST_LOPSIDED * (middle - low)
+    # Both ranges span a threefold fall in number, so they are equal where one exponential law gives all pulses.
+    return bool(skewed and np.ptp(np.quantile(excess[suspects], [0.25, 0.75])) > _MOST_PULSE_RATIO * (end - tail))
 
 
 def _in_context(suspicion: Array, observed: Array) -> Array:
