@@ -23,6 +23,7 @@ _WORTH_A_TERM = 0.006
 _TEXTURE_RATIO = 1.1  # A bin whose variance is above this many times the curve's may hold texture, and counts less.
 # The log-likelihood that the Poisson law may lose for each bin: the variance is then within a quarter of that law's.
 _WORTH_COUNTING = 0.012
+_MOST_DARK_COUNTS = 5  # Under more light than this, the lowest value is not that of no photon.
 # In squared steps: the Poisson curve's least variance, and an allowance for the estimate's error in dark areas.
 _LEAST_COUNTED, _COUNTING_SLACK = 0.01, 0.05
 # Nearer than this many deviations to a clipped end, the variance is not the detector's.
@@ -131,7 +132,8 @@ def counting_curve(bins: Bins, known: KnownNoise, lowest: float) -> Curve | None
     other_gain = known.gain is not None and not np.isclose(known.gain, known.step, rtol=0.01)
     if not known.step or other_gain or known.additive or known.multiplicative or known.multiplies:
         return None
-    origins = (known.zero, lowest) if known.origin is None else (known.origin,)
+    dark = bins.intensity[0] < lowest + _MOST_DARK_COUNTS * known.step
+    origins = (known.origin,) if known.origin is not None else (known.zero, lowest) if dark else (known.zero,)
     curves = [
         Curve(0.0, known.step, 0.0, origin, _LEAST_COUNTED * known.step**2)
         for origin in origins

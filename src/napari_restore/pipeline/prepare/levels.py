@@ -27,7 +27,8 @@ def find_levels(values: NDArray) -> tuple[float, tuple[Level, ...]]:
     if len(distinct) < 2:
         return 0.0, ()
     gaps = np.diff(distinct.astype(float))
-    step = float(np.median(gaps))
+    # The rare values of bright objects lie several steps apart, so each gap counts by the pixels beside it.
+    step = float(np.quantile(gaps, 0.5, weights=np.minimum(counts[1:], counts[:-1]), method="inverted_cdf"))
     whole = np.abs(gaps / step - np.round(gaps / step)) < _LATTICE_TOLERANCE
     on_lattice = np.mean(whole) > _LATTICE_SHARE and gaps.min() > _LEAST_GAP * step
     step = step if on_lattice and len(distinct) < values.size / 2 else 0.0
