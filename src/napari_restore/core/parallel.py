@@ -89,7 +89,7 @@ def side_by_side(size: int, *calls: Callable[[], Any]) -> list[Any]:
 
 
 def in_step(size: int, *works: Steps) -> Steps:
-    """Advance some stepwise works side by side until all have ended, yielding after each round."""
+    """Advance some works, which yield only None, side by side until all have ended. Yield after each round."""
     running = list(works)
     while running:
         ended = parallel_map(lambda work: next(work, True), running, STEP_WEIGHT * size)

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from helpers import rms, spot
-from instruments import SHAPE, cmos, imaged, tissue
+from instruments import SHAPE, cmos, imaged, point_sources, tissue
 from scipy import ndimage
 
 from napari_restore import psf, restore, simulate
+from napari_restore.pipeline.fit.variance import Bins, KnownNoise, counting_curve
 
 
 def test_given_noise_is_used_as_given(smooth):
@@ -63,3 +64,17 @@ def test_the_last_frame_of_a_bleached_series_is_deconvolved_for_its_own_noise(rn
     series, truth = imaged(rng, light, kernel[None], cmos)
     shared, alone = restore(series, psf=kernel, axes="TYX").image[-1], restore(series[-1], psf=kernel).image
     assert rms(shared - truth[-1]) < 1.2 * rms(alone - truth[-1])
+
+
+def test_photons_are_counted_under_objects_so_bright_that_their_values_lie_far_apart(rng):
+    counts = rng.poisson(0.3 + point_sources(rng, rng.uniform(2000, 9000, 20), 2))
+    assert restore(counts).summary == "shot noise, gain 1, read noise 0"
+
+
+def test_whole_numbers_whose_variance_is_their_height_above_the_lowest_are_not_photons():
+    step = 0.01
+    light = np.linspace(30, 60, 10) * step
+    bins, known = Bins(light, step * light, np.full(10, 1000)), KnownNoise(zero=-300 * step, step=step, least=1e-3)
+    assert counting_curve(bins, known, lowest=0) is None
+    dim = Bins(light / 20, step * light / 20, bins.weight)
+    assert counting_curve(dim, known, lowest=0).origin == 0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import rms
-from instruments import SHAPE, screen, tissue
+from instruments import SHAPE, amplified, screen, tissue
 from scipy import ndimage
 
 from napari_restore import restore, simulate
@@ -41,3 +41,17 @@ def test_outlier_maps_are_precise_and_complete(share, smooth, shapes):
     found, struck = restore(observed).outlier_probability > 0.5, observed != noisy
     assert struck[found].mean() > 0.95
     assert found[struck & (np.abs(observed - truth) > 5 * 0.03)].mean() > 0.95
+
+
+def test_hot_pixels_in_dim_amplified_light_are_not_taken_for_photons(rng):
+    light = 4 + 2 * tissue(rng)
+    frame, response = amplified(rng, light)
+    struck = frame + (rng.random(SHAPE) < 0.01) * rng.uniform(400, 3000, SHAPE)
+    with_them, without = (rms(restore(each).image - response(light)) for each in (struck, frame))
+    assert with_them < 1.2 * without
+
+
+def test_a_lone_disk_that_no_optics_could_draw_goes(rng):
+    y, x = np.indices(SHAPE)
+    light, disk = 100 + 50 * np.sin(x / 15), np.hypot(y - 60, x - 60) <= 3
+    assert np.abs(restore(rng.poisson(light) + 3000 * disk).image - light).max() < 30

@@ -70,3 +70,12 @@ def test_single_photons_are_light_and_not_outliers(photons, hot_share):
     result = restore(np.where(rng.random(light.shape) < hot_share, np.uint16(300), counts))
     assert result.image.mean() == pytest.approx(counts.mean(), rel=0.03)
     assert rms(result.image - light) < 0.2 * rms(counts - light)
+
+
+@pytest.mark.parametrize(("hot_share", "most_change"), [(0, 0.1), (0.01, 0.25)])
+def test_small_cells_stay_among_larger_ones_with_the_same_edges(hot_share, most_change, rng):
+    distance = np.hypot(*np.indices(SHAPE) % 32 - 15.7)
+    light = 150 * ndimage.gaussian_filter(1.0 * (distance < np.repeat([3, 12, 5, 10], 32)), 0.55)
+    restored = restore(rng.poisson(1 + light) + 750 * (rng.random(SHAPE) < hot_share)).image - 1
+    found, true = (each.reshape(4, 32, 4, 32).sum(axis=(1, 3)) for each in (restored, light))
+    np.testing.assert_allclose(found, true, rtol=most_change)

@@ -71,3 +71,16 @@ def test_padding_is_found_where_it_cuts_bright_objects_on_a_black_ground(rng):
     counts = rng.poisson(light)
     assert find_blanks((counts * ~padding)[None, None], None)[0, 0][padding].mean() > 0.99
     assert find_blanks(counts[None, None], None) is None
+    framed = np.pad(np.ones(np.subtract(SHAPE, 2), bool), 1)
+    assert find_blanks((counts * ~padding)[None, None], framed[None, None])[0, 0][padding & framed].mean() > 0.99
+
+
+def test_dark_patches_beside_hot_pixels_are_not_padding(rng):
+    counts = rng.poisson(0.15, SHAPE) + 3000 * (rng.random(SHAPE) < 0.01)
+    assert find_blanks(counts[None, None], None) is None
+
+
+def test_padding_is_found_where_a_bright_object_lies_just_inside_it(rng):
+    y, x = np.indices(SHAPE)
+    frame = cmos(rng, 2 + 6000 * np.exp(-((y - 60) ** 2) / 800 - (x - 16) ** 2 / 8))[0] * (x >= 10)
+    np.testing.assert_array_equal(find_blanks(frame[None, None], None)[0, 0], x < 10)

@@ -37,8 +37,8 @@ _STUCK_SHARE = 0.3
 _GROUND_WIDTH = 1.5  # The σ of the local mean from which a pixel's height is measured.
 # Suspects are photons only if this share of them is bright, and a blur cuts the rest's deviation to this share.
 _BRIGHT_SHARE, _EMPTY_CONTRAST = 0.95, 0.25
-# Read noise reaches at most this many times as far above its median as below. Photons that stand out are at most
-# this many times as large as the others.
+# Read noise reaches at most this many times as far above its median as below. The heights of photons that stand out
+# spread at most this many times as widely as the others' tail.
 _MOST_LOPSIDED, _MOST_PULSE_RATIO = 1.18, 3.5
 # A spike is lone where its neighbours stand out by less than this share of it: for a high spike, and for a low one.
 _LONE_HIGH, _LONE_LOW = np.float32(0.3), np.float32(0.05)

@@ -16,10 +16,12 @@ _ABOVE_NOISE = 6  # Over the mean second difference nearby, this is twelve devia
 _LIKE_HEIGHT = 0.3  # Much lower edges may be what the search for outliers left.
 _MORE_EDGES = 2  # Edges have to outnumber suspects by this factor, or they could be hits that were missed.
 _BODY = 25  # The fewest pixels of a shape that has an inside, and can be compared with the scene's objects.
-_HITS_PER_BODY = 4  # Radiation makes mostly small hits, so a frame with no more suspects than this has seen none.
+_HITS_PER_BODY = 4  # Radiation makes mostly small hits, so it leaves more groups of suspects than this for each body.
+_OUTLINE_QUANTILE = 0.85  # Of a body's curvatures. Its outline holds the largest.
 _RING_QUANTILES = 0.1, 0.9  # A shape between these levels of the good pixels around it lies on an object's rim.
 _LIKE_CONTRAST = 2  # Contrasts within this factor are alike.
-# A shape is the scene's if so many pixels of like contrast are as curved: shares of its own, and of all such pixels.
+# Of the scene's pixels with a shape's contrast, enough have to be as curved as it is: this share of the shape's size,
+# and this share of their own number.
 _MATCHES_OF_SHAPE, _MATCHES_OF_LIKE = 0.5, 0.1
 _IN_PLANE = np.pad(np.ones((1, 1, 3, 3), bool), [(1, 1), (1, 1), (0, 0), (0, 0)])
 
@@ -46,7 +48,10 @@ def shapes_of_the_scene(observed: Array, suspects: Mask) -> Mask:
 def _objects_like_others(
     observed: Array, suspects: Mask, shapes: Mask, height: Array, curvature: Array, far: Mask
 ) -> Mask:
-    """Return the `shapes` that may be small objects or rims, if the scene `far` from suspects has their like."""
+    """Return the `shapes` that are small objects or rims.
+
+    They are if the scene `far` from any suspect has their like, or if they are soft and nothing points to radiation.
+    """
     labels, excess = ndimage.label(shapes, _IN_PLANE)[0], np.abs(observed - fill(observed, ~suspects))
     rings = ndimage.value_indices(ndimage.maximum_filter(labels, 3, axes=(-2, -1)) * ~suspects, ignore_value=0)
     bodies = ndimage.label(_groups(shapes, _BODY), _IN_PLANE)[1]
@@ -60,7 +65,8 @@ def _objects_like_others(
             continue
         alike = curvatures[(heights > contrast / _LIKE_CONTRAST) & (heights < contrast * _LIKE_CONTRAST)]
         needed = max(_MATCHES_OF_SHAPE * len(pixels[0]), _MATCHES_OF_LIKE * len(alike))
-        if not irradiated or np.count_nonzero(alike > bend) > needed:
+        soft = np.quantile(curvature[pixels], _OUTLINE_QUANTILE) < _SHARP_EDGE * contrast
+        if (soft and not irradiated) or np.count_nonzero(alike > bend) > needed:
             spared[pixels] = excess[pixels] < _LIKE_CONTRAST * level  # Hot pixels on it stay suspect.
     return spared
 

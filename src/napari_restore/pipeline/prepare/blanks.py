@@ -21,6 +21,7 @@ _MANY_COUNTS, _CUT = 8, 0.8
 _MOST_REPEATS = 0.7
 # A saturated area holds the largest value too, but the scene around it comes within this factor.
 _OUT_OF_REACH = 4
+_NEAREST_VALUES = 30  # So many values hardly ever span less than the gap before the first, unless that gap is real.
 _STRAIGHT = 0.97  # The least share of a gap that lies in whole rows and columns.
 _FIRST_PIXEL_SLACK = 1.8  # `_ABRUPT` is divided by this for the first pixel, which may be interpolated.
 
@@ -59,33 +60,14 @@ def _blank_areas(values: NDArray, held: Mask, present: Mask, marker: float, high
     in_plane = np.zeros((3, 3, 3), bool)
     in_plane[1] = True
     labels, count = ndimage.label(areas, in_plane)
-    height = np.abs(values.mean(axis=0, dtype=float) - marker)
-    repeats = np.diff(height, axis=-1, append=np.nan) == 0
-
-    def ring_means(reach: int, *quantities: NDArray) -> list[NDArray]:
-        ring = _grown(areas, reach) & ~_grown(areas, reach - 1) & present
-        owners = ndimage.maximum_filter(labels, 2 * reach + 1, axes=(-2, -1))[ring]
-        sizes = np.bincount(owners, minlength=count + 1)
-        return [np.bincount(owners, each[ring], count + 1) / np.where(sizes, sizes, np.nan) for each in quantities]
-
-    one_count = np.min(height, where=present & ~held, initial=np.inf)
-    # In a geometric mean, a bright object that happens to lie in one ring counts little.
-    logs = np.log(np.maximum(height, one_count), where=present, out=np.zeros_like(height))
-    near, strays, drawn = ring_means(_NEAR, logs, held, repeats)
-    (first,), (far,) = (ring_means(reach, logs) for reach in (1, _FAR))
-    ends = (np.exp(np.minimum(first + np.log(_FIRST_PIXEL_SLACK), near) - far) > _ABRUPT) & (strays < _MOST_STRAYS)
-    # A hot pixel ends abruptly too, so each pixel counts only as far as two of its neighbours are as high.
-    height = np.where(present, height, 0)
-    height = np.minimum(height, ndimage.rank_filter(height, -3, 3, axes=(-2, -1)))
-    # Among bright objects on a dark ground the rings hold different things, so the local mean is used instead.
-    light, data = (
-        ndimage.uniform_filter(each, 2 * _NEAR + 1, axes=(-2, -1)) for each in (height, 1.0 * (present & ~areas))
-    )
-    beside, close_by = ring_means(1, height, light / np.maximum(data, 1e-9))
-    cuts = (beside > _MANY_COUNTS * one_count) & (beside > _CUT * close_by)
-    # Padding comes in from the border. A dark patch that happens to touch an object need not.
-    cuts &= np.isin(np.arange(count + 1), np.append(labels[:, [0, -1]], labels[..., [0, -1]]))
-    blank = (ends | cuts) & (drawn < _MOST_REPEATS)
+    height = np.where(present, np.abs(values.mean(axis=0, dtype=float) - marker), 0)
+    strays, drawn = _ring_means(labels, present, _NEAR, held, np.diff(height, axis=-1, append=np.nan) == 0)
+    nearest = np.unique(height[present & (height > 0)])[:_NEAREST_VALUES]
+    one_count = nearest.min(initial=np.inf)
+    # No scene fades to a value that lies far from all others, as zero does below a camera's offset.
+    apart = len(nearest) == _NEAREST_VALUES and one_count > np.ptp(nearest)
+    blank = (_data_end_abruptly(labels, present, height, one_count) | apart) & (strays < _MOST_STRAYS)
+    blank = (blank | _cut_through_objects(labels, present, height, one_count)) & (drawn < _MOST_REPEATS)
     if highest:
         straight = np.bincount(labels[lines], minlength=count + 1) > _STRAIGHT * np.bincount(labels.ravel())
         rest = values[:, present & ~held]
@@ -95,6 +77,36 @@ def _blank_areas(values: NDArray, held: Mask, present: Mask, marker: float, high
     # An area's tips belong to it, and in a volume padding can take whole planes.
     tips = ndimage.binary_propagation(blank[labels], mask=_grown(blank[labels], _LEAST_SIDE) & held)
     return tips | held.all(axis=(1, 2), keepdims=True)
+
+
+def _data_end_abruptly(labels: NDArray, present: Mask, height: NDArray, one_count: float) -> Mask:
+    """Tell for each area whether the data are nearly as high beside it as farther off."""
+    # In a geometric mean, a bright object that happens to lie in one ring counts little.
+    logs = np.log(np.maximum(height, one_count))
+    first, near, far = (_ring_means(labels, present, reach, logs)[0] for reach in (1, _NEAR, _FAR))
+    return np.minimum(first + np.log(_FIRST_PIXEL_SLACK), near) > far + np.log(_ABRUPT)
+
+
+def _cut_through_objects(labels: NDArray, present: Mask, height: NDArray, one_count: float) -> Mask:
+    """Tell the same by the local mean, for bright objects on a dark ground, where the rings hold different things."""
+    # A hot pixel ends abruptly too, so each pixel counts only as far as two of its neighbours are as high.
+    height = np.minimum(height, ndimage.rank_filter(height, -3, 3, axes=(-2, -1)))
+    light, data = (
+        ndimage.uniform_filter(each, 2 * _NEAR + 1, axes=(-2, -1)) for each in (height, 1.0 * (present & (labels == 0)))
+    )
+    beside, close_by = _ring_means(labels, present, 1, height, light / np.maximum(data, 1e-9))
+    # Padding comes in from where the data end. A dark patch that happens to touch an object need not.
+    outermost = ~ndimage.minimum_filter(present, 3, mode="constant", axes=(-2, -1))
+    from_outside = np.bincount(labels[outermost], minlength=len(beside)) > 0
+    return from_outside & (beside > _MANY_COUNTS * one_count) & (beside > _CUT * close_by)
+
+
+def _ring_means(labels: NDArray, present: Mask, reach: int, *quantities: NDArray) -> list[NDArray]:
+    """Return each quantity's mean over the pixels at some distance from each labelled area."""
+    owners = ndimage.maximum_filter(labels, 2 * reach + 1, axes=(-2, -1))
+    ring, length = (owners > 0) & ~_grown(labels > 0, reach - 1) & present, labels.max() + 1
+    sizes = np.bincount(owners[ring], minlength=length)
+    return [np.bincount(owners[ring], each[ring], length) / np.where(sizes, sizes, np.nan) for each in quantities]
 
 
 def without(valid: Mask | None, blank: Mask | None) -> Mask | None:
