@@ -1,5 +1,9 @@
 """The cosine transform, against SciPy's in double precision."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import fft
@@ -45,3 +49,18 @@ def test_a_plane_comes_out_the_same_beside_any_other_and_on_any_threads():
     with thread_limit(2):
         to_cosines(stack, (2, 3))
     np.testing.assert_array_equal(stack[:, 1:2], alone)
+
+
+def test_the_run_that_compiles_gives_the_same_bits_as_one_from_the_cache(tmp_path):
+    script = (
+        "import sys, numpy as np; from napari_restore.operators.dct import to_cosines;"
+        "array = np.random.default_rng(0).normal(size=(1, 1, 120, 120)).astype(np.float32);"
+        "to_cosines(array, (2, 3)); np.save(sys.argv[1], array)"
+    )
+    runs = tmp_path / "first.npy", tmp_path / "second.npy"
+    for run in runs:
+        subprocess.run(
+            [sys.executable, "-c", script, run], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True
+        )
+    assert list(tmp_path.rglob("*.nbc"))
+    np.testing.assert_array_equal(*map(np.load, runs))

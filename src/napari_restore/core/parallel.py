@@ -25,7 +25,14 @@ WORTH_SHARING = 200_000
 STEP_WEIGHT = 10  # A whole step of an iteration makes about this many passes over its array.
 _CACHED = 80_000  # A few float32 arrays of this size fit in a core's own cache.
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Otherwise a first run calls an inner kernel's own code, and later runs a cached copy that rounds differently.
+    "forceinline": True,
+}
 
 _local = threading.local()
 _kernels: list[Any] = []
