@@ -5,6 +5,7 @@ a test target or a binned image is, they can. Nor is a small cell an outlier amo
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from ...core.arrays import Array, Mask
@@ -52,23 +53,39 @@ def _objects_like_others(
 
     They are if the scene `far` from any suspect has their like, or if they are soft and nothing points to radiation.
     """
-    labels, excess = ndimage.label(shapes, _IN_PLANE)[0], np.abs(observed - fill(observed, ~suspects))
-    rings = ndimage.value_indices(ndimage.maximum_filter(labels, 3, axes=(-2, -1)) * ~suspects, ignore_value=0)
-    bodies = ndimage.label(_groups(shapes, _BODY), _IN_PLANE)[1]
-    irradiated = ndimage.label(suspects, _IN_PLANE)[1] > _HITS_PER_BODY * bodies
-    heights, curvatures, spared = height[far], curvature[far], np.zeros_like(shapes)
-    for label, pixels in ndimage.value_indices(labels, ignore_value=0).items():
-        value, level, contrast, bend = (np.median(each[pixels]) for each in (observed, excess, height, curvature))
-        low, high = np.quantile(observed[rings.get(label, pixels)], _RING_QUANTILES)
-        smooth_body, rim = len(pixels[0]) >= _BODY and bend < level, low < value < high
-        if not (smooth_body or rim):
-            continue
-        alike = curvatures[(heights > contrast / _LIKE_CONTRAST) & (heights < contrast * _LIKE_CONTRAST)]
-        needed = max(_MATCHES_OF_SHAPE * len(pixels[0]), _MATCHES_OF_LIKE * len(alike))
-        soft = np.quantile(curvature[pixels], _OUTLINE_QUANTILE) < _SHARP_EDGE * contrast
-        if (soft and not irradiated) or np.count_nonzero(alike > bend) > needed:
-            spared[pixels] = excess[pixels] < _LIKE_CONTRAST * level  # Hot pixels on it stay suspect.
+    labels, count = ndimage.label(shapes, _IN_PLANE)
+    members, excess = labels[shapes] - 1, np.abs(observed - fill(observed, ~suspects))[shapes]
+    sizes = np.bincount(members)
+    value, level, contrast, bend = (
+        _quantile_by_shape(each, members, count, 0.5)
+        for each in (observed[shapes], excess, height[shapes], curvature[shapes])
+    )
+    rings = ndimage.maximum_filter(labels, 3, axes=(-2, -1))
+    around = (rings > 0) & ~suspects
+    low, high = (_quantile_by_shape(observed[around], rings[around] - 1, count, each) for each in _RING_QUANTILES)
+    candidates = ((sizes >= _BODY) & (bend < level)) | ((low < value) & (value < high))
+    irradiated = ndimage.label(suspects, _IN_PLANE)[1] > _HITS_PER_BODY * np.count_nonzero(sizes >= _BODY)
+    soft = _quantile_by_shape(curvature[shapes], members, count, _OUTLINE_QUANTILE) < _SHARP_EDGE * contrast
+    objects = candidates & soft & (not irradiated)
+    order = np.argsort(height[far])
+    heights, curvatures = height[far][order], curvature[far][order]
+    first = np.searchsorted(heights, contrast / _LIKE_CONTRAST, "right")
+    last = np.searchsorted(heights, contrast * _LIKE_CONTRAST)
+    for each in np.flatnonzero(candidates & ~objects):
+        alike = curvatures[first[each] : last[each]]
+        needed = max(_MATCHES_OF_SHAPE * sizes[each], _MATCHES_OF_LIKE * len(alike))
+        objects[each] = np.count_nonzero(alike > bend[each]) > needed
+    spared = np.zeros_like(shapes)
+    spared[shapes] = objects[members] & (excess < _LIKE_CONTRAST * level[members])  # Hot pixels on it stay suspect.
     return spared
+
+
+def _quantile_by_shape(values: Array, members: NDArray, count: int, quantile: float) -> Array:
+    """Return a quantile of the values that are `members` of each of `count` shapes, or NaN where there are none."""
+    sizes = np.bincount(members, minlength=count)
+    ordered = np.append(values[np.lexsort((values, members))], np.nan)
+    rank = np.cumsum(sizes) - sizes + quantile * (sizes - 1)
+    return np.where(sizes, np.interp(rank, np.arange(len(ordered)), ordered), np.nan).astype(values.dtype)
 
 
 def _saturated_like_others(observed: Array, suspects: Mask, shapes: Mask) -> Mask:
