@@ -25,9 +25,9 @@ MILLISECONDS_BETWEEN_BEATS = 5
 SECONDS_OF_QUIET = 0.5  # For what napari still draws after a widget is done.
 
 
-def longest_stall(viewer, action):
+def longest_stall(viewer, action, interval=MILLISECONDS_BETWEEN_BEATS):
     """Return the longest gap from an action until the widgets are at rest, and the most work in any gap."""
-    loop, timer = QEventLoop(), QTimer(interval=MILLISECONDS_BETWEEN_BEATS, timerType=Qt.TimerType.PreciseTimer)
+    loop, timer = QEventLoop(), QTimer(interval=interval, timerType=Qt.TimerType.PreciseTimer)
     last = last_busy = time.perf_counter()
     worked, longest, most_work = time.thread_time(), 0.0, 0.0
 
@@ -96,7 +96,8 @@ def overhead():
     script, window = [], []
     for _ in range(3):  # In turn, so that both meet the same load.
         script.append(timed(lambda: restore(noisy), 1)[0])
-        window.append(timed(lambda: longest_stall(viewer, widget.run_button.native.click), 1)[0] - SECONDS_OF_QUIET)
+        # Quick beats would themselves take the GIL from the run.
+        window.append(timed(lambda: longest_stall(viewer, widget.run_button.native.click, 50), 1)[0] - SECONDS_OF_QUIET)
     if len(viewer.layers) < 3:
         sys.exit(f"Run did not do its work: {widget.status.text()}")
     viewer.close()
