@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Generator, Sequence
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from itertools import pairwise, product
 from typing import Any, NamedTuple
@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import expit
 
 from ...core.arrays import Array, Mask, Steps
-from ...core.filters import fill
+from ...core.filters import fill, smooth
 from ...core.parallel import parallel_map, threads
 from .inputs import BAND_WIDTHS, BASE, Hint, network_inputs, screening_inputs, sharpening_inputs
+from .periodic import without_pattern
 
 # Pieces of this size keep the networks' memory small, and a 512² frame still gives two cores one each.
 _PIECE = (288, 576)
@@ -53,12 +54,19 @@ def outlier_probability(planes: Array, known: Mask | None) -> Generator[None, No
     filled, probability = planes if known is None else fill(planes, known), np.empty(planes.shape, np.float32)
 
     def run(piece: _Piece) -> None:
-        detail, context = screening_inputs(filled[piece.outer], _known_in(known, piece))
+        present = _known_in(known, piece)
+        rest, _ = without_pattern(_with_detail, filled[piece.outer], present)
+        detail, context = screening_inputs(rest, present)
         (log_odds,) = _run("screener", detail=detail, context=context)
         probability[piece.inner] = expit(log_odds[0][piece.kept])
 
     yield from _piece_by_piece(run, planes.shape)
     return probability
+
+
+def _with_detail(plane: Array, _known: Mask | None) -> tuple[Array, Array]:
+    """Return a plane and its detail. A fine pattern in that would pass for impulses, or hide them."""
+    return plane, plane - smooth(plane, BAND_WIDTHS[0])
 
 
 def estimate_planes(
@@ -71,15 +79,25 @@ def estimate_planes(
 
     def run(piece: _Piece) -> None:
         hint = None if deviation is None else Hint(deviation[piece.outer], colours[piece.inner[0]])
-        detail, context, removals, unit = network_inputs(filled[piece.outer], _known_in(known, piece), hint)
-        noise, log_variances = _run("estimator", detail=detail, context=context, removals=removals)
-        unit, log_variances = unit[piece.kept], np.minimum(log_variances[:, *piece.kept], _MOST_LOG_VARIANCE)
-        image[piece.inner] = filled[piece.inner] - unit * noise[0][piece.kept]
-        variance[piece.inner] = unit**2 * np.exp(log_variances[0])
-        in_bands[:, *_halves(piece.inner)] = unit[::2, ::2] ** 2 * np.exp(log_variances[1:, ::2, ::2])
+        found, pattern = without_pattern(partial(_estimate, hint=hint), filled[piece.outer], _known_in(known, piece))
+        image[piece.inner] = (found.image + pattern.image)[piece.kept]
+        variance[piece.inner] = (found.variance + pattern.variance)[piece.kept]
+        in_bands[:, *_halves(piece.inner)] = found.band_variances[_halves((slice(None), *piece.kept))]
 
     yield from _piece_by_piece(run, planes.shape)
     return Estimate(image, variance, in_bands)
+
+
+def _estimate(plane: Array, known: Mask | None, hint: Hint | None) -> tuple[Estimate, Array]:
+    """Return a plane's estimate, and what that removes."""
+    detail, context, removals, unit = network_inputs(plane, known, hint)
+    noise, logs = (
+        each[:, : len(plane), : plane.shape[1]]
+        for each in _run("estimator", detail=detail, context=context, removals=removals)
+    )
+    logs = np.minimum(logs, _MOST_LOG_VARIANCE)
+    removed, in_bands = unit * noise[0], unit[::2, ::2] ** 2 * np.exp(logs[1:, ::2, ::2])
+    return Estimate(plane - removed, unit**2 * np.exp(logs[0]), in_bands), removed
 
 
 def sharpen_planes(

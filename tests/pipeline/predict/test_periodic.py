@@ -1,0 +1,68 @@
+"""Fringes and lattices are the scene, though a network takes them for noise."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import rms
+from scipy import ndimage
+
+from napari_restore import restore, simulate
+from napari_restore.pipeline.predict.networks import _estimate
+from napari_restore.pipeline.predict.periodic import without_pattern
+
+Y, X = np.indices((150, 170))
+BUMP = 3 * np.exp(-((Y - 60) ** 2 + (X - 90) ** 2) / 400)
+PATTERNS = {
+    "hologram": np.cos(1.3 * X + 0.4 * Y + BUMP),
+    "lattice": (np.cos(0.8 * X + 0.3 * Y) + np.cos(0.3 * X - 0.8 * Y)) / 2,
+    "zone plate": np.cos(0.007 * ((X - 85) ** 2 + (Y - 75) ** 2)),
+    "fringes in a part": np.cos(X + Y) * ndimage.gaussian_filter(1.0 * (X > 70), 2),
+}
+
+
+def removing_all(plane, known):
+    return plane, plane
+
+
+@pytest.mark.parametrize("photons", [30, 500])
+@pytest.mark.parametrize("name", PATTERNS)
+def test_a_pattern_keeps_its_contrast_and_loses_its_noise(name, photons, rng):
+    pattern = PATTERNS[name] - PATTERNS[name].mean()
+    truth = photons * (1 + pattern / 2)
+    noisy = rng.poisson(truth)
+    image = restore(noisy).image
+    assert rms(image - truth) < 0.6 * rms(noisy - truth)
+    assert np.sum(image * pattern) == pytest.approx(np.sum(truth * pattern), rel=0.05)
+
+
+def test_fringes_of_under_three_pixels_are_no_impulses(rng):
+    truth = 500 + 250 * np.cos(1.9 * X - 1.2 * Y)
+    noisy = rng.poisson(truth)
+    result = restore(noisy)
+    assert not any(part.outlier for part in result.noise)
+    assert rms(result.image - truth) < rms(noisy - truth)
+
+
+def test_a_named_model_measures_the_noise_under_fringes():
+    truth = 100 + 50 * PATTERNS["hologram"]
+    assert restore(simulate.gaussian(truth, 10), "g-tv").noise[0].scale == pytest.approx(10, rel=0.15)
+
+
+def test_hot_pixels_and_a_mask_leave_the_fringes_whole(rng):
+    truth = 200 + 100 * PATTERNS["hologram"]
+    noisy = rng.poisson(truth) + 900 * (rng.random(truth.shape) < 0.003)
+    valid = rng.random(truth.shape) > 0.03
+    assert rms(restore(np.where(valid, noisy, np.nan)).image - truth) < 0.8 * 200**0.5
+
+
+@pytest.mark.parametrize("widths", [(0, 0), (0.7, 0.7), (2, 2), (0, 3), (500, 0), (0, 500)])
+def test_noise_holds_no_pattern_however_it_correlates(widths, rng):
+    noise = ndimage.gaussian_filter(rng.normal(size=(256, 256)), widths)
+    noise = (noise / noise.std() + 0.1 * rng.normal(size=noise.shape)).astype(np.float32)
+    assert rms(without_pattern(partial(_estimate, hint=None), noise, None)[1].image) < 0.02
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 90), (5, 3), (33, 65)])
+def test_a_constant_of_any_size_holds_no_pattern(shape):
+    assert not without_pattern(removing_all, np.ones(shape, np.float32), None)[1].image.any()
