@@ -32,6 +32,15 @@ def test_unclipping_is_not_called_lost_light(rng):
     assert not [note for note in restore(frame).notes if "lost" in note]
 
 
+@pytest.mark.parametrize("read_noise", [0, 2])
+def test_pixels_that_caught_no_photon_are_not_unclipped(read_noise, rng):
+    y, x = np.indices((160, 160))
+    photons = 0.5 + 6 * ndimage.gaussian_filter((np.hypot(y % 53 - 20, x % 53 - 20) < 10) * (0.3 + x / 230), 1.2)
+    pulses = rng.gamma(4 * rng.poisson(photons), 15 / 4) + rng.normal(0, read_noise, photons.shape)
+    restored = restore(np.clip(pulses, 0, 255).round()).image
+    assert restored[photons < 0.51].mean() == pytest.approx(15 * 0.5, rel=0.15)
+
+
 def test_saturation_is_a_bound_and_padding_is_missing(rng):
     kernel = psf.gaussian(1.5)
     frame, truth = imaged(rng, 5 + 100 * tissue(rng) + point_sources(rng, [4000] * 6, 1.5), kernel, cmos)

@@ -239,7 +239,7 @@ def _clipped_deviations(
         low -= curve.gain * max(curve.origin - bounds[0], 0) + max(curve.gain, step) ** 2
     limits = (low, high) if clear else (0.0, _CLIPPED_LOSS * high)
     return tuple(
-        cut_variance(values, intensities, end, most) ** 0.5 if most > 0 else 0.0
+        cut_variance(values, intensities, end, most, step) ** 0.5 if most > 0 else 0.0
         for end, most in zip(bounds, limits, strict=True)
     )
 

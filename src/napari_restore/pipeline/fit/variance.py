@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from ...noise import Curve, clipping
 
@@ -29,6 +30,9 @@ _LEAST_COUNTED, _COUNTING_SLACK = 0.01, 0.05
 # Nearer than this many deviations to a clipped end, the variance is not the detector's.
 _CLEAR_OF_BOUND = 1.7
 _CUT_DEVIATIONS = np.geomspace(0.2, 1, 12)  # Those that `cut_variance` tries, as shares of the largest.
+# The values within this many deviations of a bound may be this factor more or fewer than a Gaussian's tail gives.
+# This count is added to both numbers, so that small ones decide nothing.
+_BESIDE_BOUND, _TAIL_SLACK, _CHANCE_COUNT = 0.15, 1.3, 30
 # No pixel gets more than this many times the typical one's weight.
 _MOST_PRECISION = 50
 # Zero may be the offset if it is below the lowest possible one by at most this share of the light that the darkest
@@ -156,7 +160,7 @@ def clear_of(bins: Bins, bounds: tuple[float, float]) -> Bins | None:
     return bins.take(clear) if bins.trust[clear].sum() > min(1, bins.trust.sum() / 2) else None
 
 
-def cut_variance(observed: NDArray, estimate: NDArray, bound: float, most: float) -> float:
+def cut_variance(observed: NDArray, estimate: NDArray, bound: float, most: float, step: float) -> float:
     """Return the variance, up to `most`, at which Gaussian noise would pile as many pixels on a bound.
 
     That count measures the tail that is cut off, which the variance of skewed noise does not.
@@ -164,7 +168,20 @@ def cut_variance(observed: NDArray, estimate: NDArray, bound: float, most: float
     room, piled = np.abs(estimate - bound), np.mean(observed == np.float32(bound))
     deviations = most**0.5 * _CUT_DEVIATIONS
     shares = [np.mean(1 - np.interp(room / each, clipping.MEANS, clipping.UNCUT)) for each in deviations]
-    return float(np.interp(piled, shares, deviations)) ** 2
+    deviation = float(np.interp(piled, shares, deviations))
+    return (deviation * _continuity(np.abs(observed - bound) / deviation, room / deviation, step / deviation)) ** 2
+
+
+def _continuity(distances: NDArray, room: NDArray, step: float) -> float:
+    """Return how well the values just inside a bound continue a Gaussian's tail, from 0 to 1. All is in its deviations.
+
+    A pile of pixels that caught no photon has too few values beside it or, with a little read noise, too many.
+    """
+    reach = (np.ceil(_BESIDE_BOUND / step) + 0.5) * step if step else _BESIDE_BOUND
+    heights = np.interp(room, clipping.MEANS, clipping.HEIGHTS)
+    expected = np.sum(ndtr(reach - heights) - ndtr(step / 2 - heights)) + _CHANCE_COUNT
+    found = np.count_nonzero((distances > step / 2) & (distances < reach)) + _CHANCE_COUNT
+    return float(min(_TAIL_SLACK * min(found / expected, expected / found), 1)) ** 2
 
 
 def fit_curve(bins: Bins, known: KnownNoise) -> Curve:
