@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..noise import NoiseFit
-from .check.notes import shapes_notes
+from .check.notes import photon_notes, shapes_notes
 from .fit.description import Sampled, describe
 from .fit.measurement import Measurement
 from .fit.noise import fit_noise, pixel_weights, with_hot_pixel_law
@@ -71,7 +71,9 @@ def network_calibration(request: Request, prepared: Prepared, measured: Measurem
     weights = dict(zip(noise.mixture.laws, pixel_weights(*data, prediction, noise, measured.variance), strict=True))
     notes = []
     if outliers := [weight for law, weight in weights.items() if law.outlier]:
-        notes = shapes_notes((np.sum(outliers, axis=0) > 0.5) & (True if data.valid is None else data.valid))
+        valid = np.ones(data.observed.shape, bool) if data.valid is None else data.valid
+        removed = (np.sum(outliers, axis=0) > 0.5) & valid
+        notes = shapes_notes(removed) + photon_notes(data.observed[valid], found.image[valid], removed[valid])
     described = describe(noise.mixture, Sampled(data.observed, found.image, weights), profile, setup.units, False)
     usual = (_USUAL_STRENGTH if setup.geometry.direct else TV_STRENGTHS[0]) / profile.variance**0.5
     strength = usual if isinstance(settings.strength, str) else settings.strength

@@ -13,6 +13,12 @@ from ..prepare.units import Units
 _NOTABLE_CLIPPING = 0.01
 _NOTABLE_NARROWING = 0.95  # No real PSF's width is known to within 5 %, so a smaller mismatch gets no note.
 _LARGE_SHAPE = 10  # In pixels. Chance hardly joins so many impulses.
+# Outliers may be photons if this share of them is bright, and kept pixels as high are this share of their number.
+_BRIGHT_SHARE, _KEPT_PULSES = 0.9, 0.05
+# The quantiles of the background and of the brightest places. Outliers gather if those hold this share of them.
+_DARK_AND_LIT, _GATHERED_SHARE = (0.05, 0.95), 0.125
+_CHANCE_COUNT = 5  # So many more pixels decide nothing.
+_NOTABLE_LIGHT = 0.1  # The share of the light that outliers have to hold, as for light that a result loses.
 
 
 def measurement_notes(prepared: Prepared, measured: Measurement, narrowed: bool) -> list[str]:
@@ -45,6 +51,26 @@ def shapes_notes(outliers: Mask) -> list[str]:
     return [
         f"Sharp-edged shapes of up to {sizes.max()} pixels were taken for gamma hits, and removed. "
         "If they are real, use 'g-tv'."
+    ]
+
+
+def photon_notes(observed: Array, estimate: Array, outliers: Mask) -> list[str]:
+    """Point out where the `outliers` among some pixels hold much of the light, and may be amplified photons."""
+    residual = observed - estimate
+    heights = residual[outliers]
+    removed = float(heights.sum(dtype=float))
+    if removed <= 0 or np.mean(heights > 0) < _BRIGHT_SHARE:
+        return []
+    dark, lit = np.quantile(estimate, _DARK_AND_LIT)
+    share = removed / (removed + max(float(np.sum(estimate - dark, dtype=float)), 0))
+    # Photons gather where the light is. Where they are dense they are kept, and their pulses are as high.
+    gathered = np.count_nonzero(estimate[outliers] > lit) > _GATHERED_SHARE * len(heights) + _CHANCE_COUNT
+    matched = np.count_nonzero(residual[~outliers] > np.median(heights)) > _KEPT_PULSES * len(heights) + _CHANCE_COUNT
+    if share < _NOTABLE_LIGHT or not (gathered or matched):
+        return []
+    return [
+        f"The hot pixels that were removed held about {share:.0%} of the light above the background, and may be "
+        "single photons, as from an EMCCD. If they are, use 'g-tv'."
     ]
 
 

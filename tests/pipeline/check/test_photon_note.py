@@ -1,0 +1,27 @@
+"""Light that is removed as hot pixels gets a note where they may be photons."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_restore import restore
+
+
+@pytest.fixture
+def photons():
+    y, x = np.indices((160, 160))
+    return 0.02 + 6 * ndimage.gaussian_filter(1.0 * ((y + 2 * x) % 97 == 0), 1.2)
+
+
+def test_an_emccd_keeps_its_light_or_says_so_and_the_cure_works(photons, rng):
+    frame = 500 + rng.gamma(rng.poisson(photons), 100) + rng.normal(0, 10, photons.shape)
+    result, light = restore(frame), frame.mean() - 500
+    assert result.image.mean() - 500 > 0.88 * light or any("single photons" in note for note in result.notes)
+    assert restore(frame, "g-tv").image.mean() - 500 == pytest.approx(light, rel=0.05)
+
+
+def test_high_hot_pixels_get_no_such_note(photons, rng):
+    frame = rng.poisson(20 * photons) + rng.normal(100, 1, photons.shape) + 500 * (rng.random(photons.shape) < 0.01)
+    result = restore(frame)
+    assert result.outlier_probability.mean() > 0.005
+    assert not any("single photons" in note for note in result.notes)
