@@ -24,6 +24,7 @@ _SIDES = 64, 32
 # below it, whether white, correlated, sharpened or striped.
 _LEAST_PEAK = 6
 _MOST_ROUNDS = 3  # Setting a strong pattern aside uncovers its harmonics, and the places where it ends.
+_AROUND_HINTS = 2  # The windows by which the thorough search reaches beyond what the quick one found.
 _TINY = np.float32(1e-30)
 
 
@@ -63,16 +64,20 @@ def _periodic_part(plane: Array, removed: Array, side: int) -> Pattern | None:
     """Return the periodic part of what was `removed` from a plane, or None if there is none."""
     taken, whole = windows(removed, side, "constant"), windows(plane, side, "symmetric")
     # Two by two windows that do not overlap span the same as three by three, and clear most planes far sooner.
-    if not _belief(taken[1::2, 1::2], whole[1::2, 1::2], 2).any():
+    hints = np.nonzero(_belief(taken[1::2, 1::2], whole[1::2, 1::2], 2).max(axis=(-2, -1)))
+    if not len(hints[0]):
         return None
-    belief = _belief(taken, whole, 3)
-    chosen = belief.max(axis=(-2, -1)) > 0
+    near = tuple(
+        slice(max(2 * each.min() + 1 - _AROUND_HINTS, 0), 2 * each.max() + 4 + _AROUND_HINTS) for each in hints
+    )
+    belief, chosen = _belief(taken[near], whole[near], 3), np.zeros(taken.shape[:2], bool)
+    chosen[near] = belief.max(axis=(-2, -1)) > 0
     if not chosen.any():
         return None
     waves = spectra(taken[chosen])
     power = np.abs(waves) ** 2
     noise = np.median(power, axis=(-2, -1), keepdims=True) / np.float32(np.log(2)) + _TINY
-    gain = ndimage.maximum_filter(belief[chosen], 2 * LOBE + 1, mode=("wrap", "mirror"), axes=(-2, -1))
+    gain = ndimage.maximum_filter(belief[chosen[near]], 2 * LOBE + 1, mode=("wrap", "mirror"), axes=(-2, -1))
     gain *= power / (power + noise)
     error = (gain * noise).mean(axis=(-2, -1), keepdims=True) / np.sum(taper(side) ** 2)
     return Pattern(*(blended(each, chosen, plane.shape) for each in (fft.irfft2(gain * waves), error * taper(side))))
