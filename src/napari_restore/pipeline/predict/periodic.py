@@ -20,8 +20,8 @@ T = TypeVar("T")
 
 # The sides of the windows. The wide one finds faint patterns, and the narrow one then follows them where they bend.
 _SIDES = 64, 32
-# A peak begins to count at this multiple of its flanks' power, and in full at twice that. Simulated noise stays
-# below it, whether white, correlated, sharpened or striped.
+# A peak begins to count at this multiple of its flanks' power, and in full at twice that. Simulated noise seldom
+# reaches it, whether white, correlated, sharpened or striped.
 _LEAST_PEAK = 6
 _MOST_ROUNDS = 3  # Setting a strong pattern aside uncovers its harmonics, and the places where it ends.
 _AROUND_HINTS = 2  # The windows by which the thorough search reaches beyond what the quick one found.
