@@ -11,7 +11,7 @@ from scipy import fft, sparse
 from .arrays import Array, Mask
 
 LOBE = 2  # The taper spreads a wave over this many frequencies to each side.
-_FLANKS = LOBE + 0.5, LOBE + 1.5  # The distances at which a frequency's flanks are read.
+FLANKS = LOBE + 0.5, LOBE + 1.5  # The distances at which a frequency's flanks are read.
 
 
 def windows(plane: Array, side: int, mode: Literal["constant", "symmetric"]) -> Array:
@@ -57,8 +57,8 @@ def flanks(power: Array) -> Array:
 @cache
 def _flank_readers(side: int) -> tuple[sparse.csr_array, sparse.csr_array]:
     centres = frequencies(side).reshape(-1, 1)
-    around = centres + _FLANKS[1] * np.exp(2j * np.pi * np.arange(8) / 8)
-    inwards = np.exp(1j * np.angle(centres)) * np.maximum(np.abs(centres) - _FLANKS, 1)
+    around = centres + FLANKS[1] * np.exp(2j * np.pi * np.arange(8) / 8)
+    inwards = np.exp(1j * np.angle(centres)) * np.maximum(np.abs(centres) - FLANKS, 1)
     return _mean_at(around, side), _mean_at(inwards, side)
 
 

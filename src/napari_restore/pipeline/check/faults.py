@@ -21,8 +21,8 @@ _MOST_IMPLAUSIBLE = 0.08
 # Of the scene's range: how far under its darkest level an undershoot is ringing, and at what share of the pixels.
 _RINGING_DEPTH, _RINGING_SHARE = 0.25, 0.005
 # The mean may shift by this share of the light above the background, plus this share of the noise's deviation.
-_MOST_LOST_LIGHT, _MEAN_SLACK = 0.1, 0.1
-_BACKGROUND_QUANTILE = 0.05  # A higher one leaves less light above the background, and so makes that test stricter.
+MOST_LOST_LIGHT, _MEAN_SLACK = 0.1, 0.1
+BACKGROUND_QUANTILE = 0.05  # A higher one leaves less light above the background, and so makes that test stricter.
 FEWEST_PIXELS = 200  # The shares above mean nothing among fewer.
 
 GREW = "Deconvolving made the noise larger, or drew patterns where the data hold none."
@@ -54,9 +54,9 @@ def find_faults(image: Array, fitted: Array, guide: Guide, blurred_again: Array 
         unrestored_misfit = _misfit(blurred_again, guide, allowed)
     if _misfit(fitted, guide, allowed) > max(_MOST_MISFIT, _LEAST_UNDONE * unrestored_misfit):
         faults.append(MISFITS)
-    dark = float(np.quantile(guide.image[good], _BACKGROUND_QUANTILE))
+    dark = float(np.quantile(guide.image[good], BACKGROUND_QUANTILE))
     light, lost = float(np.mean(guide.image[good]) - dark), float(np.mean((guide.image - fitted)[good]))
-    if abs(lost) > _MOST_LOST_LIGHT * light + _MEAN_SLACK * float(np.sqrt(allowed[good]).mean()):
+    if abs(lost) > MOST_LOST_LIGHT * light + _MEAN_SLACK * float(np.sqrt(allowed[good]).mean()):
         share = abs(lost) / max(light, abs(lost))
         faults.append(
             f"The result has {'lost' if lost > 0 else 'gained'} {share:.0%} of the light above the background."

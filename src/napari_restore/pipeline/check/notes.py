@@ -8,6 +8,7 @@ from ..fit.measurement import Measurement
 from ..fit.profile import NoiseProfile
 from ..prepare.group import Prepared
 from ..prepare.units import Units
+from .faults import BACKGROUND_QUANTILE, MOST_LOST_LIGHT
 
 # Fewer clipped pixels than this are in most 8-bit images, and change no measurement of an area.
 _NOTABLE_CLIPPING = 0.01
@@ -15,10 +16,9 @@ _NOTABLE_NARROWING = 0.95  # No real PSF's width is known to within 5 %, so a sm
 _LARGE_SHAPE = 10  # In pixels. Chance hardly joins so many impulses.
 # Outliers may be photons if this share of them is bright, and kept pixels as high are this share of their number.
 _BRIGHT_SHARE, _KEPT_PULSES = 0.9, 0.05
-# The quantiles of the background and of the brightest places. Outliers gather if those hold this share of them.
-_DARK_AND_LIT, _GATHERED_SHARE = (0.05, 0.95), 0.125
+# Outliers gather if the places above this quantile of the light hold this share of them.
+_LIT_QUANTILE, _GATHERED_SHARE = 0.95, 0.125
 _CHANCE_COUNT = 5  # So many more pixels decide nothing.
-_NOTABLE_LIGHT = 0.1  # The share of the light that outliers have to hold, as for light that a result loses.
 
 
 def measurement_notes(prepared: Prepared, measured: Measurement, narrowed: bool) -> list[str]:
@@ -61,12 +61,12 @@ def photon_notes(observed: Array, estimate: Array, outliers: Mask) -> list[str]:
     removed = float(heights.sum(dtype=float))
     if removed <= 0 or np.mean(heights > 0) < _BRIGHT_SHARE:
         return []
-    dark, lit = np.quantile(estimate, _DARK_AND_LIT)
+    dark, lit = np.quantile(estimate, (BACKGROUND_QUANTILE, _LIT_QUANTILE))
     share = removed / (removed + max(float(np.sum(estimate - dark, dtype=float)), 0))
     # Photons gather where the light is. Where they are dense they are kept, and their pulses are as high.
     gathered = np.count_nonzero(estimate[outliers] > lit) > _GATHERED_SHARE * len(heights) + _CHANCE_COUNT
     matched = np.count_nonzero(residual[~outliers] > np.median(heights)) > _KEPT_PULSES * len(heights) + _CHANCE_COUNT
-    if share < _NOTABLE_LIGHT or not (gathered or matched):
+    if share < MOST_LOST_LIGHT or not (gathered or matched):
         return []
     return [
         f"The hot pixels that were removed held about {share:.0%} of the light above the background, and may be "

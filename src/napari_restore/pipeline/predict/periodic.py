@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 
 from ...core.arrays import Array, Mask
 from ...core.filters import fill
-from ...core.windows import LOBE, blended, flanks, frequencies, spectra, taper, windows
+from ...core.windows import FLANKS, LOBE, blended, flanks, frequencies, spectra, taper, windows
 
 T = TypeVar("T")
 
@@ -90,7 +90,7 @@ def _belief(taken: Array, whole: Array, pooled: int) -> Array:
     """
     power = _pooled_power(taken, pooled)
     mean = power.mean(axis=(-2, -1), keepdims=True) + _TINY
-    power *= np.abs(frequencies(taken.shape[-1])) > LOBE + 1.5  # Slower waves have no flank towards the origin.
+    power *= np.abs(frequencies(taken.shape[-1])) > FLANKS[1]  # Slower waves have no flank towards the origin.
     belief, peaked = np.zeros_like(power), np.any(power > _LEAST_PEAK * mean, axis=(-2, -1))
     if peaked.any():
         # The whole plane is the reference, since what is taken lacks the low frequencies of correlated noise.
