@@ -49,8 +49,8 @@ def test_importing_the_package_loads_nothing_heavy():
 ORDERS = {
     "": "core units psf operators noise priors solver models settings result pipeline metrics simulate radiography "
     "diagnostics files batch samples plugin demo cli __main__ __init__",
-    "pipeline": "stripes prepare predict blind fit series solve check calibration block steps psf_search tiles pace "
-    "assemble uncertainty restoration lazy excerpt api __init__",
+    "pipeline": "request solution stripes prepare calibration predict fit blind series check variational learnt "
+    "outcome steps tiles plan pace assemble execute uncertainty api restoration __init__",
     "plugin": "layers widgets __init__",
 }
 
@@ -60,8 +60,7 @@ def test_imports_point_one_way(folder):
     package, order = Path(napari_restore.__file__).parent / folder, ORDERS[folder].split()
     for path in package.rglob("*.py"):
         parts, tree = path.relative_to(package).with_suffix("").parts, ast.parse(path.read_text("utf-8"))
-        # A result's uncertainty is found by a second restoration, which is imported when it is asked for.
-        for node in tree.body if parts == ("uncertainty",) else ast.walk(tree):
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
                     assert order.index(name) < order.index(parts[0]), (path, name)

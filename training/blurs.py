@@ -1,7 +1,6 @@
 """Blurred training examples: random optics, a PSF that is known only roughly, and the product's deconvolutions."""
 
 from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 from detectors import Exposure, additive, counting, speckle
@@ -12,15 +11,18 @@ from scenes import SIDE, between
 from scipy import ndimage, signal
 
 from napari_restore import Settings, psf
-from napari_restore.core.arrays import finish
 from napari_restore.core.filters import smooth
 from napari_restore.models import MODELS
+from napari_restore.pipeline.blind.width import fitting_scale
+from napari_restore.pipeline.fit.measurement import measure
+from napari_restore.pipeline.learnt.calibrate import calibrate
+from napari_restore.pipeline.learnt.candidates import candidates
+from napari_restore.pipeline.learnt.solve import before_deconvolution
 from napari_restore.pipeline.predict.inputs import BASE, optics_summary, sharpening_inputs
-from napari_restore.pipeline.prepare.request import Request
+from napari_restore.pipeline.predict.prediction import predict
+from napari_restore.pipeline.prepare.group import prepare
 from napari_restore.pipeline.prepare.units import Units
-from napari_restore.pipeline.solve import by_network
-from napari_restore.pipeline.solve.candidates import candidates
-from napari_restore.pipeline.steps import Calibrator
+from napari_restore.pipeline.request import Request
 
 _CROP, _VOLUME = 112, (20, 56, 56)
 _VOLUME_SHARE, _SLICES = 0.09, 6
@@ -122,25 +124,18 @@ def _solid(rng: Generator) -> tuple[Exposure, NDArray, NDArray]:
     return Exposure(frame, light), peak * scene[window] + ground, kernel / kernel.sum()
 
 
-class _Reached(Exception):
-    """Carries the arguments with which the product would deconvolve."""
-
-
 def _before_sharpening(frame: NDArray, known: NDArray | None, kernel: NDArray) -> tuple[tuple, Units] | None:
     """Run the product up to its deconvolution, so that the network meets the errors of the real noise fit."""
-
-    def stop(*arguments: object) -> None:
-        raise _Reached(*arguments)
-
     settings = Settings(replace(MODELS["auto"], yields_to_solver=False), psf=kernel, axes="ZYX"[-frame.ndim :])
     request = Request(frame, settings, None if known is None else ~known)
-    calibrator = Calibrator(request, request.groups()[0])
-    try:
-        with mock.patch.object(by_network, "sharpened", stop):
-            finish(calibrator.steps())
-    except _Reached as reached:
-        return reached.args, calibrator.calibration().setup.units
-    return None
+    prepared = prepare(request, request.groups()[0])
+    data = prepared.tile.data
+    measured = measure(request, prepared, predict(*data, prepared.levels, prepared.step))
+    plan = calibrate(request, prepared, measured).plan
+    operator = prepared.sample.operator(prepared.setup.geometry.narrowed(fitting_scale(prepared, measured)), data)
+    if (blurred := before_deconvolution(data, operator, plan, measured.local)) is None:
+        return None
+    return (blurred, operator, plan.noise.profile.spectra[0].colour), prepared.setup.units
 
 
 def sharpening_examples(rng: Generator, pool: Pool) -> list[tuple[NDArray, ...]]:
@@ -155,7 +150,7 @@ def sharpening_examples(rng: Generator, pool: Pool) -> list[tuple[NDArray, ...]]
         return []
     (data, operator, colour), units = reached
     truth = units.to_working(np.maximum(truth, bottom)).reshape(data.guide.shape)
-    found, examples = finish(candidates(data, operator)), []
+    found, examples = candidates(data, operator), []
     optics = optics_summary(operator.own_share, volume, colour)
     for z in rng.choice(truth.shape[1], _SLICES if volume else 1, replace=False):
         planes, misfits = ([each[0, z] for each in part] for part in found[:2])

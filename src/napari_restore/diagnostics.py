@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage
 
 from . import metrics
-from .core.arrays import finish, in_memory
+from .core.arrays import in_memory
 from .core.axes import Layout, resolve_axes
 from .noise import NoiseFit
-from .pipeline.check.uncertainty import expected_error, overall
-from .pipeline.uncertainty import reference_steps
+from .pipeline.assemble import overall
+from .pipeline.uncertainty import expected_error, reference_for, reference_request
 from .result import Result
 from .settings import Settings
 
@@ -268,7 +268,7 @@ def score(restored: Any, observed: ArrayLike, reference: ArrayLike | None = None
         if image.shape != before.shape:
             raise ValueError(f"The shapes {image.shape} and {before.shape} differ. Compare images of one shape.")
         residual = before - image
-        error = overall(expected_error(image, finish(reference_steps(in_memory(observed), Settings(), axes))))
+        error = overall(expected_error(image, reference_for(reference_request(in_memory(observed), Settings(), axes))))
     return _scored(image, before, reference, Score(seconds, whiteness(residual, axes), error, nan, nan, nan, nan))
 
 

@@ -13,7 +13,7 @@ from napari_restore import restore
 from napari_restore.files import read_image
 from napari_restore.files.tiff import TiffSink
 from napari_restore.files.zarr import ZarrSink
-from napari_restore.pipeline import block
+from napari_restore.pipeline import plan
 
 
 def test_a_bad_file_does_not_stop_the_rest_and_a_second_run_does_only_that(folder, image, capsys):
@@ -72,7 +72,7 @@ def test_an_interrupted_job_goes_on_where_it_stopped(sink, folder, image, monkey
         "zarr" if sink is ZarrSink else "tiff",
     )
     solves, write = [], sink.write
-    monkeypatch.setattr(block.Block, "outcome", lambda self, real=block.Block.outcome: solves.append(1) or real(self))
+    monkeypatch.setattr(plan, "restore_tile", lambda *given, real=plan.restore_tile: solves.append(1) or real(*given))
 
     def interrupting(self, shape, window, values):
         if window[0].start == 500:

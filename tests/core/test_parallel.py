@@ -1,21 +1,6 @@
 """Work that is shared among threads."""
 
-import pytest
-
-from napari_restore.core.parallel import WORTH_SHARING, in_step, parallel_map, thread_limit, threads
-
-
-@pytest.mark.parametrize("size", [1, WORTH_SHARING])
-def test_works_in_step_advance_together_until_the_longest_ends(size):
-    taken = {"short": 0, "long": 0}
-
-    def work(name, steps):
-        for _ in range(steps):
-            taken[name] += 1
-            yield
-
-    seen = [tuple(taken.values()) for _ in in_step(size, work("short", 1), work("long", 3))]
-    assert seen[:3] == [(1, 1), (1, 2), (1, 3)]
+from napari_restore.core.parallel import parallel_map, thread_limit, threads
 
 
 def test_nested_work_shares_out_the_threads_and_ends():

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from napari_restore.core.arrays import finish
 from napari_restore.priors.patches.filtering import Noisy, Pass, filter_patches
 from napari_restore.priors.patches.groups import invert, match
 from napari_restore.priors.patches.shrinkage import LowRank
@@ -30,6 +29,6 @@ def test_every_wanted_pixel_is_filtered_and_far_ones_are_left(rng):
     wanted = np.zeros(noise.shape, bool)
     wanted[..., 3:20, :17] = True
     how = Pass(LowRank(1.15), side=8, members=32, stride=6)
-    filtered = finish(filter_patches(Noisy(noise, 1.0, None, False), noise, how, wanted))
+    filtered = filter_patches(Noisy(noise, 1.0, None, False), noise, how, wanted)
     assert (filtered != noise)[wanted].all() and filtered[wanted].std() < 0.5
     np.testing.assert_array_equal(filtered[..., 60:, :], noise[..., 60:, :])

@@ -17,12 +17,10 @@ from ..files.recipe import recipe_text, with_its_psf
 from ..files.staging import Staging
 from ..files.writing import SINKS, Outputs, active_client, write_result
 from ..pipeline.assemble import gives_pattern
-from ..pipeline.check.uncertainty import require_uncertainty
-from ..pipeline.lazy import lazy_steps
-from ..pipeline.prepare.request import Request, seeks_psf
-from ..pipeline.restoration import Restoration
+from ..pipeline.request import Request, seeks_psf
+from ..pipeline.restoration import Restoration, lazy_steps, with_uncertainty
 from ..pipeline.tiles import memory_limit
-from ..pipeline.uncertainty import with_uncertainty
+from ..pipeline.uncertainty import require_uncertainty
 from ..result import Progress, Result
 from ..settings import Settings
 

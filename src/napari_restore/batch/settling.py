@@ -11,7 +11,7 @@ from ..files.calibration import in_unit
 from ..files.image import ImageFile, noted
 from ..files.lengths import on_pixels
 from ..files.reading import psf_of
-from ..pipeline.prepare.request import psf_list
+from ..pipeline.request import psf_list
 from ..settings import Settings
 from ..units import convert
 

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating[Any]]  # Always float32, which NumPy's stubs lose track of in arithmetic.
 Mask = NDArray[np.bool_]
 Shape = tuple[int, int, int]
-Steps = Generator[None, None, None]  # Work that can be stopped wherever it yields.
 
 T = TypeVar("T")
 

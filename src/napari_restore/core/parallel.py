@@ -15,8 +15,6 @@ from typing import Any, TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
-from .arrays import Steps
-
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -73,15 +71,20 @@ def threads(size: int = WORTH_SHARING) -> int:
     return (getattr(_local, "limit", None) or cores()) if size >= WORTH_SHARING else 1
 
 
+def set_thread_limit(count: int | None) -> None:
+    """Limit the threads used by work that this thread starts from now on."""
+    _local.limit = count
+
+
 @contextmanager
 def thread_limit(count: int) -> Iterator[None]:
-    """Limit the threads used by work that this thread starts."""
+    """Limit the threads used by work that this thread starts within a block."""
     before = getattr(_local, "limit", None)
-    _local.limit = count
+    set_thread_limit(count)
     try:
         yield
     finally:
-        _local.limit = before
+        set_thread_limit(before)
 
 
 @cache
@@ -93,15 +96,6 @@ def _pool(process: int) -> ThreadPoolExecutor:
 def side_by_side(size: int, *calls: Callable[[], Any]) -> list[Any]:
     """Return the values of some calls that work on arrays of a given size."""
     return parallel_map(lambda call: call(), calls, size)
-
-
-def in_step(size: int, *works: Steps) -> Steps:
-    """Advance some works, which yield only None, side by side until all have ended. Yield after each round."""
-    running = list(works)
-    while running:
-        ended = parallel_map(lambda work: next(work, True), running, STEP_WEIGHT * size)
-        running = [work for work, done in zip(running, ended, strict=True) if not done]
-        yield
 
 
 def parallel_map(function: Callable[[T], R], items: Iterable[T], size: int = WORTH_SHARING) -> list[R]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.axes import resolve_axes
-from ..pipeline.prepare.request import psf_list
+from ..pipeline.request import psf_list
 from ..psf.computed import optics_of, with_optics
 from ..result import Result
 from ..settings import Settings

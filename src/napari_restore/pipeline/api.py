@@ -1,15 +1,19 @@
 """The one-call function."""
 
+import threading
 import warnings
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..core.progress import stopping
 from ..models import Model
 from ..result import RestoreWarning, Result
 from ..settings import Settings
-from .prepare.request import is_lazy
-from .restoration import Restoration
+from .execute.lazy import restore_lazily
+from .execute.memory import Canvas, restore_in_memory
+from .request import Request
+from .uncertainty import with_deferred_uncertainty
 
 
 def restore(
@@ -76,19 +80,19 @@ def restore(
     """
     given = {"psf": psf, "axes": axes, "spacing": spacing, "strength": strength, "boundary": boundary}
     checked = Settings.from_keywords(model=model, abel_axis=abel_axis, **given, **settings)
-    result = run(image, checked, mask)
+    request = Request(image, checked, mask)
+    result = run_lazily(request) if request.lazy else run_in_memory(request)
     for note in result.notes:
         warnings.warn(note, RestoreWarning, stacklevel=2)
     return result
 
 
-def run(image: Any, settings: Settings, mask: Any = None) -> Result:
-    """Restore to the end: lazily for a lazy array, and otherwise in memory."""
-    if is_lazy(image):
-        from .lazy import restore_lazily
+def run_in_memory(request: Request, canvas: Canvas | None = None) -> Result:
+    """Restore all of an image now. A result that was stopped early has no uncertainty."""
+    result = restore_in_memory(request, canvas)
+    return result if stopping() else with_deferred_uncertainty(result, request)
 
-        return restore_lazily(image, settings, mask)
-    job = Restoration(image, settings, mask)
-    for _ in job:
-        pass
-    return job.result()
+
+def run_lazily(request: Request, stop: threading.Event | None = None) -> Result:
+    """Fit now, and restore each tile when it is computed."""
+    return with_deferred_uncertainty(restore_lazily(request, stop), request)

@@ -1,6 +1,7 @@
-"""Putting blocks' outcomes and groups' calibrations together into a result."""
+"""Putting the tiles' outcomes and the groups' fits together into a result."""
 
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,75 +10,84 @@ from numpy.typing import NDArray
 
 from ..core.axes import Index, Layout
 from ..priors import PRIORS
-from ..result import Fit, Record, Result
+from ..result import Fit, Result
 from ..settings import Settings
-from .block import Outcome
+from .blind.description import blur_notes, describe_blur
 from .calibration import Calibration
-from .check.notes import count_notes
-from .check.uncertainty import overall
-from .prepare.request import Region, Request
-from .solve.by_network import NetworkPlan
-from .solve.solution import Tally
+from .learnt.solve import NetworkPlan
+from .outcome import Outcome
+from .plan import Plan
+from .request import Region
+from .solution import Tally
 
 
 class Arrays(NamedTuple):
-    """A result's arrays. There is an `uncertainty` and a `pattern` where the blocks give them."""
+    """A result's arrays. There is an `uncertainty` and a `pattern` where the tiles give them."""
 
     image: NDArray
     residual: NDArray
     weights: NDArray
-    uncertainty: Any
+    uncertainty: NDArray | None
     pattern: NDArray | None
+
+    def write(self, plan: Plan, group: int, plane: Index, region: Region, outcome: Outcome) -> None:
+        """Write the outcome for a region of one of a group's planes."""
+        layout = Layout(self.image.shape, plan.request.layout.axes)
+        for name in ("image", "residual", "uncertainty", "pattern"):
+            whole, part = getattr(self, name), getattr(outcome, name)
+            if whole is not None and part is not None:
+                paste(layout, whole, plane, region, part)
+        for row, weight in zip(plan.weight_rows(group), outcome.weights, strict=True):
+            paste(layout, self.weights[row], plane, region, weight)
+
+
+def untouched(plan: Plan, observed: Any) -> Arrays:
+    """Return arrays that leave the data as they are, as alpha stays."""
+    weights = np.zeros((len(plan.weight_names), *observed.shape), np.float32)
+    weights[0] = 1
+    wanted = plan.knows_uncertainty, gives_pattern(plan.request.settings)
+    uncertainty, pattern = (np.zeros(observed.shape, np.float32) if each else None for each in wanted)
+    image = np.array(observed, np.float32, order="C")
+    return Arrays(image, np.zeros(observed.shape, np.float32), weights, uncertainty, pattern)
+
+
+def paste(layout: Layout, into: NDArray, plane: Index, region: Region, part: NDArray) -> None:
+    """Write (S, Z, Y, X) into a region of one plane of an array like the image."""
+    layout.as_szyx(into[layout.window(plane, region)])[...] = part
 
 
 def assemble(
-    request: Request,
-    calibrations: Sequence[Calibration],
-    arrays: Arrays,
-    *,
-    groups: Sequence[Index],
-    fits: Iterable[Fit],
-    tally: Tally,
-    notes: Iterable[str],
-    observed: Any,
-    seconds: float,
+    plan: Plan, arrays: Arrays, observed: Any, tally: Tally, notes: Iterable[str] = (), complete: bool = False
 ) -> Result:
-    """Return the result for some groups, each with its calibration. The `tally` is that of all their blocks."""
+    """Return the result. The noise's shares are those of the samples, unless the arrays are `complete`."""
+    request = plan.request
+    blurs = {request.channel(fit.group): fit.blur for fit in plan.fits.values() if fit.blur is not None}
+    fitted = dict.fromkeys(note for calibration in plan.calibrations for note in calibration.notes)
     return Result(
         image=arrays.image,
         residual=arrays.residual,
         weights=arrays.weights,
-        weight_names=weight_names(calibrations),
-        fits=tuple(fits),
+        weight_names=plan.weight_names,
+        fits=tuple(_users_fit(plan, number, arrays if complete else None) for number in plan.fits),
         iterations=tally.iterations,
         converged=tally.converged,
         history=tally.history,
         settings=request.settings,
         axes=request.layout.axes,
-        notes=tuple(notes),
+        notes=(*request.notes, *blur_notes(blurs, request.layout.size("C")), *notes, *fitted),
         observed=observed,
-        seconds=seconds,
+        seconds=time.perf_counter() - plan.began,
         _uncertainty=arrays.uncertainty,
         pattern=arrays.pattern,
-        psf=_used_psf(request, groups, calibrations),
+        psf=_used_psf(plan),
     )
 
 
-def tally_of_samples(calibrations: Sequence[Calibration], history: tuple[Record, ...]) -> Tally:
-    """Return how the samples' solves went, for a result whose own blocks have not all been solved."""
-    return Tally(max(each.iterations for each in calibrations), all(each.converged for each in calibrations), history)
-
-
-def weight_names(calibrations: Sequence[Calibration]) -> tuple[str, ...]:
-    """Return the names of all groups' weight maps. Each group's narrowest noise shares the first map."""
-    names = [[part.name for part in calibration.noise] for calibration in calibrations]
-    first = names[0][0] if all(each[0] == names[0][0] for each in names) else "narrowest noise"
-    return (first, *dict.fromkeys(name for each in names for name in each[1:]))
-
-
-def knows_uncertainty(calibrations: Sequence[Calibration]) -> bool:
-    """Tell whether every block gives its uncertainty along with its image."""
-    return all(isinstance(calibration.plan, NetworkPlan) for calibration in calibrations)
+def tally_of_samples(plan: Plan) -> Tally:
+    """Return how the fits went, for a result whose own tiles have not all been solved."""
+    tallies = [calibration.tally for calibration in plan.calibrations]
+    history = next((each.history for each in tallies if each.history), ())
+    return Tally(max(each.iterations for each in tallies), all(each.converged for each in tallies), history)
 
 
 def gives_pattern(settings: Settings) -> bool:
@@ -85,34 +95,33 @@ def gives_pattern(settings: Settings) -> bool:
     return bool(settings.stripes or settings.along_time)
 
 
-def weight_rows(calibration: Calibration, names: tuple[str, ...]) -> list[int]:
-    """Return the map that each of a group's components goes to."""
-    return [0, *(names.index(part.name, 1) for part in calibration.noise[1:])]
+def overall(uncertainty: Any) -> float:
+    """Return the root mean square over the pixels that were restored."""
+    return float(np.sqrt(np.square(uncertainty, dtype=float).sum() / max(np.count_nonzero(uncertainty), 1)))
 
 
-def _used_psf(request: Request, groups: Sequence[Index], calibrations: Sequence[Calibration]) -> Any:
+def _used_psf(plan: Plan) -> Any:
     """Return `Result.psf`. Among blurred channels, a sharp one has a PSF of one pixel."""
-    pairs = zip(groups, calibrations, strict=False)
-    by_channel = {request.channel(group): each.setup.geometry.psf for group, each in reversed(list(pairs))}
-    psfs = [None if psf is None else np.array(psf) for _, psf in sorted(by_channel.items())]
+    firsts = {plan.request.channel(fit.group): fit.calibration.setup.geometry for fit in reversed(plan.fits.values())}
+    psfs = [None if each.psf is None else np.array(each.psf) for _, each in sorted(firsts.items())]
     if all(np.array_equal(psf, psfs[0]) for psf in psfs):  # type: ignore[arg-type]
         return psfs[0]
     return [np.ones((1, 1)) if psf is None else psf for psf in psfs]
 
 
-def fit_of(
-    request: Request, group: Index, calibration: Calibration, arrays: Arrays | None = None, names: tuple[str, ...] = ()
-) -> Fit:
-    """Return a calibration as the user sees it, with the shares and the error of the whole's `arrays`."""
-    noise = calibration.noise
+def _users_fit(plan: Plan, number: int, arrays: Arrays | None) -> Fit:
+    """Return a group's fit as the user sees it, with the shares and the error of the whole's `arrays`."""
+    group, calibration, blur, _ = plan.fits[number]
+    noise, settings = calibration.noise, plan.request.settings
     if arrays is not None and arrays.uncertainty is not None:
         noise = replace(noise, estimated_error=overall(arrays.uncertainty[group]))
     if arrays is not None and len(noise) > 1:
-        shares = (float(arrays.weights[row][group].mean(dtype=float)) for row in weight_rows(calibration, names))
+        shares = (float(arrays.weights[row][group].mean(dtype=float)) for row in plan.weight_rows(number))
         noise = replace(noise, components=tuple(replace(part, share=next(shares)) for part in noise))
-    units, geometry = calibration.setup.units, calibration.setup.geometry
-    prior, blur = _prior_name(calibration), request.psf_descriptions.get(request.channel(group))
-    return Fit(group, noise, calibration.strength, units.scale, prior, geometry.abel_axis, geometry.abel_angle, blur)
+    scale, geometry = calibration.setup.units.scale, calibration.setup.geometry
+    phrase = None if blur is None else describe_blur(blur, settings.spacing, settings.unit)
+    prior = _prior_name(calibration)
+    return Fit(group, noise, calibration.strength, scale, prior, geometry.abel_axis, geometry.abel_angle, phrase)
 
 
 def _prior_name(calibration: Calibration) -> str:
@@ -121,42 +130,3 @@ def _prior_name(calibration: Calibration) -> str:
         return "network"
     names = {type(prior): name for name, prior in PRIORS.items()}
     return "patches" if plan.refinement else names.get(type(plan.prior), type(plan.prior).__name__)
-
-
-def paste(layout: Layout, into: NDArray, plane: Index, region: Region, block: NDArray | float) -> None:
-    """Write an (S, Z, Y, X) block into a region of one plane of an array like the image."""
-    layout.as_szyx(into[layout.window(plane, region)])[...] = block
-
-
-def paste_outcome(
-    layout: Layout,
-    arrays: Arrays,
-    plane: Index,
-    region: Region,
-    outcome: Outcome,
-    kept: Region,
-    rows: list[int],
-) -> None:
-    """Write the kept part of an outcome into the whole's arrays."""
-    part = (slice(None), *kept)
-    for name in ("image", "residual", "uncertainty", "pattern"):
-        whole, block = getattr(arrays, name), getattr(outcome, name)
-        if whole is not None and block is not None:
-            paste(layout, whole, plane, region, block[part])
-    for row, weight in zip(rows, outcome.weights, strict=True):
-        paste(layout, arrays.weights[row], plane, region, weight[part])
-
-
-def untouched(observed: Any, calibrations: Sequence[Calibration], settings: Settings) -> Arrays:
-    """Return arrays that leave the data as they are, as alpha stays."""
-    weights = np.zeros((len(weight_names(calibrations)), *observed.shape), np.float32)
-    weights[0] = 1
-    wanted = knows_uncertainty(calibrations), gives_pattern(settings)
-    uncertainty, pattern = (np.zeros(observed.shape, np.float32) if each else None for each in wanted)
-    image = np.array(observed, np.float32, order="C")
-    return Arrays(image, np.zeros(observed.shape, np.float32), weights, uncertainty, pattern)
-
-
-def notes_of(request: Request, calibrations: Sequence[Calibration], *counts: int) -> list[str]:
-    """Return what the user should know about a result, with the `counts` of `count_notes`."""
-    return [*request.notes, *count_notes(*counts), *dict.fromkeys(note for each in calibrations for note in each.notes)]

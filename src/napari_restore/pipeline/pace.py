@@ -1,12 +1,26 @@
 """The share of a restoration's time that has passed, from the usual cost of its stages and the speed so far."""
 
-from collections.abc import Callable
+import time
+from collections import Counter
+from collections.abc import Callable, Generator
 from math import prod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from .prepare.request import Request
+from ..core.progress import Stage, stepwise
+from ..result import Progress
 from .prepare.sampling import crop_size
+from .request import Request
+from .tiles import tile_edges, tiles
 
+T = TypeVar("T")
+
+_MESSAGES = {
+    "reading": "Reading the data",
+    "compiling": "Compiling, which only the first run needs",
+    "seeking": "Finding the blur",
+    "tiles": "Restoring",
+}
+_FITTING_MESSAGE = "Fitting the noise and the strength"
 # Seconds for a million pixels on two cores. Only their ratios matter once the first stage is over.
 _FITTING, _PREDICTING, _POLISHING, _DECONVOLVING = 2.9, 1.8, 2.7, 6.0
 _SEARCH, _BLURRED_SEARCH = 1.4, 4.5  # The same for the solver's search.
@@ -24,7 +38,7 @@ class Costs(NamedTuple):
     fit: float
     search: float
     trial: float
-    blocks: float
+    tiles: float
 
 
 def usual_costs(request: Request, learnt: bool, pixels: int) -> Costs:
@@ -35,12 +49,12 @@ def usual_costs(request: Request, learnt: bool, pixels: int) -> Costs:
     volume_factor, fit = _VOLUME if request.layout.size("Z") > 1 else 1, _FITTING * sample
     if learnt:
         search, trial = 0.0, volume_factor * (_DECONVOLVING if blurred else _POLISHING)
-        block = (_PREDICTING + trial) * (_ALONG_TIME if settings.along_time else 1)
+        tile = (_PREDICTING + trial) * (_ALONG_TIME if settings.along_time else 1)
     else:
         search = volume_factor * (_BLURRED_SEARCH if blurred else _SEARCH) * (_MIXED if request.model.mixed else 1)
         fit /= 1 if request.model.follows_intensity or volume_factor > 1 else _ONE_LEVEL
-        trial = block = search / _SEARCH_IN_SOLVES
-    return Costs(fit + _SEEKING, fit, search * sample, trial * sample, 0.0 if whole else block * colours * pixels)
+        trial = tile = search / _SEARCH_IN_SOLVES
+    return Costs(fit + _SEEKING, fit, search * sample, trial * sample, 0.0 if whole else tile * colours * pixels)
 
 
 class Pace:
@@ -79,3 +93,54 @@ class Pace:
     def _slowness_if(self, seconds: float) -> float:
         """Return the ratio of actual to usual time, supposing that this stage lasts `seconds`."""
         return (seconds + _INERTIA * self._slowness) / (self._cost + _INERTIA) if self._cost else self._slowness
+
+
+class Timeline:
+    """Turns the stages that a restoration announces into its progress. A `lazy` one ends with its fit."""
+
+    def __init__(self, request: Request, lazy: bool) -> None:
+        groups = request.groups()
+        pixels = len(request.planes(groups[0])) * sum(
+            prod(each.shape) for each in tiles(request, tile_edges(request, lazy))
+        )
+        self._usual = {learnt: usual_costs(request, learnt, pixels) for learnt in (False, True)}
+        self._request, self._lazy, self._groups = request, lazy, len(groups)
+        self._costs, self._stage, self._seconds = self._usual[request.learnt], Stage(), 0.0
+        self._begun = Counter[str]()
+        self._pace = Pace(lambda: self._seconds)
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the first group's fit has."""
+        return self._begun["fit"] > 0
+
+    def progress(self, stage: Stage, seconds: float) -> Progress:
+        """Return the progress of a run that is in a stage after so many seconds."""
+        name, self._seconds = stage.name, seconds
+        if stage is not self._stage and name != "tiles":
+            self._begun[name] += 1
+        if name in ("fit", "search"):
+            self._costs = self._usual[self._request.learnt and name == "fit"]
+        self._stage, costs = stage, self._costs
+        if name not in Costs._fields:
+            return Progress(_MESSAGES[name], 0.0)
+        all_tiles = 0.0 if self._lazy else self._groups * costs.tiles
+        if name == "tiles":
+            return Progress(_MESSAGES[name], self._pace.fraction(name, all_tiles, 0, stage.done))
+        at, seeks = Costs._fields.index(name), self._request.seeks_psf * self._request.layout.size("C")
+        later = all_tiles + max(seeks - self._begun["seeking"], 0) * costs.seeking
+        later += max(self._groups - self._begun["fit"], 0) * sum(costs[1:-1]) + (sum(costs[at + 1 : -1]) if at else 0)
+        # A whole plane is restored in the course of its trial.
+        message = _MESSAGES.get("tiles" if name == "trial" and not costs.tiles else name, _FITTING_MESSAGE)
+        return Progress(message, self._pace.fraction((name, self._begun[name]), costs[at], later))
+
+
+def paced(work: Callable[[], T], timeline: Timeline, message: str = "") -> Generator[Progress, None, T]:
+    """Run a restoration stepwise, and yield its progress: with a `message`, or with those of its stages."""
+    began = time.perf_counter()
+
+    def progress(stage: Stage) -> Progress:
+        own = timeline.progress(stage, time.perf_counter() - began)
+        return own._replace(message=message or own.message)
+
+    return stepwise(work, progress)

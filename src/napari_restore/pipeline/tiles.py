@@ -1,20 +1,24 @@
 """Cutting a plane or volume into overlapping tiles that fit in memory."""
 
+from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from .prepare.request import Region, Request
+from ..core.parallel import cores
+from .request import Region, Request
+
+Spans = tuple[tuple[int, int], ...]  # A start and a stop along Z, Y and X.
 
 _GIB = 2**30
-# float32 arrays of a block's size besides the prior's: the solver's, and those of an E-step's laws.
+# float32 arrays of a tile's size besides the prior's: the solver's, and those of an E-step's laws.
 _SOLVER_COPIES, _MIXTURE_COPIES = 18, 24
 _NEIGHBOUR_COPIES = 5  # For each frame that helps: as read, in working units, aligned, its steps, and its departures.
 _DRIFT_MARGIN = 16  # In pixels. A larger drift leaves the rim of a tile with fewer frames to help it.
 # A tile's margin in reaches of the PSF: the distance over which its open border affects the result.
 _BLUR_MARGINS = 3
-_PLANE_TILE, _VOLUME_TILE = 1_300_000, 4_000_000  # In pixels; see `handy_pixels`.
+_PLANE_TILE, _VOLUME_TILE = 1_300_000, 4_000_000  # In pixels. They waste little on margins, and are quick to look at.
 # Tiles are not cut further once their kept part is below this share of a margin along every axis.
 _LEAST_KEPT = 0.25
 
@@ -26,6 +30,20 @@ class Tile(NamedTuple):
     inner: Region
     kept: Region
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of what is read."""
+        return tuple(part.stop - part.start for part in self.outer)
+
+    @classmethod
+    def within(cls, outer: Sequence[slice], spans: Spans) -> "Tile":
+        """Return the tile that reads a region and keeps some spans of it."""
+        parts = [
+            (read, slice(start, stop), slice(start - read.start, stop - read.start))
+            for read, (start, stop) in zip(outer, spans, strict=True)
+        ]
+        return cls(*zip(*parts, strict=True))
+
 
 def overlap(request: Request) -> tuple[int, ...]:
     """Return how far tiles reach past what they keep along Z, Y and X."""
@@ -35,7 +53,7 @@ def overlap(request: Request) -> tuple[int, ...]:
 
 
 def working_bytes(request: Request, shape: tuple[int, ...]) -> int:
-    """Return the memory that solving a block of a given Z, Y and X takes."""
+    """Return the memory that solving a tile of a given Z, Y and X takes."""
     prior = request.model.prior.copies * (2 if shape[0] > 1 else 1)
     copies = _SOLVER_COPIES + prior + _MIXTURE_COPIES * (request.model.mixed or request.model.multiplies)
     copies += _NEIGHBOUR_COPIES * 2 * request.time_reach
@@ -55,17 +73,15 @@ def memory_limit(request: Request) -> float:
     return psutil.virtual_memory().total / 4
 
 
-def handy_pixels(request: Request) -> int:
-    """Return a size of tile that wastes little on its margins, and is still quick enough to look at."""
-    return _VOLUME_TILE if request.layout.size("Z") > 1 else _PLANE_TILE
+def tile_edges(request: Request, lazy: bool) -> list[list[int]]:
+    """Return the edges of the tiles' kept parts along Z, Y and X, for a run that is `lazy` or in memory.
 
-
-def tile_edges(request: Request, limit: float, most_pixels: float = np.inf) -> list[list[int]]:
-    """Return the edges of the tiles' kept parts along Z, Y and X.
-
-    Tiles are made as large as a memory limit allows, and no larger than `most_pixels` where that leaves
-    more than margins.
+    Tiles are as large as the memory limit allows, which a lazy run shares among the cores. They are kept to a handy
+    size as well where they are looked at one by one, and for the networks, to which they cost nothing.
     """
+    limit = memory_limit(request) / (cores() if lazy else 1)
+    handy = _VOLUME_TILE if request.layout.size("Z") > 1 else _PLANE_TILE
+    most_pixels = handy if lazy or request.learnt else np.inf
     frame, margins = np.array(request.layout.spatial), np.array(overlap(request))
     counts = np.ones(3, int)
     while True:
@@ -91,10 +107,15 @@ def tiles(request: Request, edges: list[list[int]]) -> list[Tile]:
     return [tile(request, spans) for spans in product(*map(pairwise, edges))]
 
 
-def tile(request: Request, spans: tuple[tuple[int, int], ...], margins: tuple[int, ...] = ()) -> Tile:
-    """Return the tile that keeps given (start, stop) spans along Z, Y and X."""
-    parts = []
-    for (start, stop), margin, length in zip(spans, margins or overlap(request), request.layout.spatial, strict=True):
-        first = max(start - margin, 0)
-        parts.append((slice(first, min(stop + margin, length)), slice(start, stop), slice(start - first, stop - first)))
-    return Tile(*zip(*parts, strict=True))
+def tile(request: Request, spans: Spans, margins: tuple[int, ...] = ()) -> Tile:
+    """Return the tile that keeps given spans."""
+    sides = zip(spans, margins or overlap(request), request.layout.spatial, strict=True)
+    return Tile.within(
+        [slice(max(start - margin, 0), min(stop + margin, n)) for (start, stop), margin, n in sides], spans
+    )
+
+
+def most_at_once(request: Request, edges: list[list[int]]) -> int:
+    """Return how many tiles can be restored side by side within the memory limit."""
+    largest = max(working_bytes(request, each.shape) for each in tiles(request, edges))
+    return max(int(memory_limit(request) // largest), 1)

@@ -1,60 +1,81 @@
-"""A named model's uncertainty, which is worked out only when it is asked for."""
+"""A named model's uncertainty, from its distance to a reference by `auto`, whose own error is known."""
 
-from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core.arrays import finish
-from ..result import Progress, Result
+import numpy as np
+
+from ..models import MODELS
+from ..result import Result
 from ..settings import Settings
-from .check.uncertainty import expected_error, gives_uncertainty, reference_settings
-from .prepare.request import Request, is_lazy
+from .execute.lazy import restore_lazily
+from .execute.memory import restore_in_memory
+from .request import Request, is_lazy
+
+# The settings that describe the data, and not the way to restore them.
+_DATA_SETTINGS = (
+    "spacing",
+    "share_frames",
+    "memory_limit",
+    "psf",
+    "refine_psf",
+    "psf_spacing",
+    "remove_psf_background",
+    "boundary",
+    "stripes",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Deferred:
-    """Stands in a result for its uncertainty, and keeps the mask that finding it needs."""
+    """Stands in a result for its uncertainty until that is asked for, and keeps the mask that finding it needs."""
 
     mask: Any
 
     def __call__(self, result: Result) -> Any:
-        return finish(self.steps(result))
-
-    def steps(self, result: Result) -> Generator[Progress, None, Any]:
-        """Restore the same data with `auto`, and return the result's expected error."""
-        lazy = is_lazy(result.image)
-        reference = yield from reference_steps(result.observed, result.settings, result.axes, self.mask, lazy)
-        return expected_error(result.image, reference)
+        request = reference_request(result.observed, result.settings, result.axes, self.mask)
+        return expected_error(result.image, reference_for(request, is_lazy(result.image)))
 
 
-def reference_steps(
-    observed: Any, settings: Settings, axes: str | None, mask: Any = None, lazy: bool = False
-) -> Generator[Progress, None, Result]:
+def with_deferred_uncertainty(result: Result, request: Request) -> Result:
+    """Return a finished result that can give an uncertainty, if its tiles gave none and there is one to give."""
+    if result._uncertainty is not None or not gives_uncertainty(request.settings):
+        return result
+    return replace(result, _uncertainty=Deferred(request.mask))
+
+
+def gives_uncertainty(settings: Settings) -> bool:
+    """Tell whether a result with these settings has an uncertainty."""
+    return settings.abel_axis is None
+
+
+def require_uncertainty(settings: Settings) -> None:
+    """Refuse settings whose result has no uncertainty."""
+    if not gives_uncertainty(settings):
+        raise ValueError("No honest uncertainty can be given for an Abel reconstruction. Run without asking for it.")
+
+
+def reference_request(observed: Any, settings: Settings, axes: str | None, mask: Any = None) -> Request:
+    """Return the request under which `auto` restores the same data as some settings do."""
+    shared = {name: getattr(settings, name) for name in _DATA_SETTINGS}
+    return Request(observed, Settings("auto", axes=axes, **shared), mask)
+
+
+def reference_for(request: Request, lazy: bool = False) -> Result:
     """Return the best estimate of some data with its uncertainty, by which other images of them are judged."""
-    from .lazy import lazy_steps  # Both make results that hold a `Deferred`.
-    from .restoration import Restoration
-
-    def run(by_network: bool) -> Generator[Progress, None, Result]:
-        chosen = reference_settings(settings, axes, by_network)
-        if lazy:
-            return (yield from lazy_steps(observed, chosen, mask))
-        job = Restoration(observed, chosen, mask)
-        for progress in job:
-            yield Progress("Finding the uncertainty", 1.0 if by_network else progress.fraction)
-        return job.result()
-
-    best = yield from run(by_network=False)
-    if isinstance(best._uncertainty, Deferred):  # Under dense outliers the solver has the better image, but no error.
-        return replace(best, _uncertainty=(yield from run(by_network=True)).uncertainty)
-    return best
+    run = restore_lazily if lazy else restore_in_memory
+    best = run(request)
+    if best._uncertainty is not None:
+        return best
+    # Under dense outliers the solver has the better image, but no error.
+    settings = replace(request.settings, model=replace(MODELS["auto"], yields_to_solver=False))
+    return replace(best, _uncertainty=run(Request(request.image, settings, request.mask)).uncertainty)
 
 
-def deferred_uncertainty(request: Request) -> Deferred | None:
-    """Return what stands for the uncertainty of a request whose blocks give none."""
-    return Deferred(request.mask) if gives_uncertainty(request.settings) else None
+def expected_error(image: Any, reference: Result) -> Any:
+    """Return the root of each pixel's expected squared error.
 
-
-def with_uncertainty(result: Result) -> Generator[Progress, None, Result]:
-    """Return the result with its uncertainty at hand, in steps that can be stopped."""
-    pending = result._uncertainty
-    return replace(result, _uncertainty=(yield from pending.steps(result))) if isinstance(pending, Deferred) else result
+    The reference is taken as the posterior mean, so its own error and the image's distance from
+    it add in squares.
+    """
+    return np.hypot(reference.uncertainty, reference.image - image).astype(np.float32)

@@ -8,7 +8,6 @@ from instruments import SHAPE, field, screen, tissue
 from scipy import ndimage, signal
 
 from napari_restore import Restoration, Settings, load_recipe, psf, restore, save_recipe, simulate
-from napari_restore.core.arrays import finish
 from napari_restore.noise.correlation import WHITE
 from napari_restore.pipeline.blind.power import Power
 from napari_restore.pipeline.blind.refining import refine_blur
@@ -33,7 +32,7 @@ def model_of(counts, evened=False):
 
 
 def found_in(counts):
-    return finish(find_blur(model_of(counts), lambda: model_of(counts, True)))
+    return find_blur(model_of(counts), lambda: model_of(counts, True))
 
 
 def deviations(kernel):
@@ -133,7 +132,7 @@ def test_the_depth_of_a_computed_psf_is_refined(depth, rng):
     given, true = (psf.widefield(*optics, shape, sample_index=1.33, depth=each) for each in (0, depth))
     points = ndimage.gaussian_filter(3e6 * (rng.random((70, 94, 94)) < 3e-4), 0.5)
     counts = rng.poisson(np.maximum(signal.fftconvolve(points, true, "valid"), 0) + 20)
-    blur = finish(refine_blur(model_of(counts), given, lambda deep: at_depth(optics_of(given), shape, deep)))
+    blur = refine_blur(model_of(counts), given, lambda deep: at_depth(optics_of(given), shape, deep))
     assert abs(0.52 * (blur.depth or 0) - depth) < 5
 
 

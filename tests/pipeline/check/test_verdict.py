@@ -32,10 +32,9 @@ def test_a_given_strength_keeps_its_result_and_warns(strength, fault, rng):
 
 def test_auto_falls_back_where_its_deconvolution_fails(rng, monkeypatch):
     def noisy(candidates, misfits, variance, *_):
-        yield
         return candidates[2] + 8 * np.sqrt(variance) * rng.normal(size=variance.shape).astype("f4"), variance
 
-    monkeypatch.setattr("napari_restore.pipeline.solve.sharpening.sharpen_planes", noisy)
+    monkeypatch.setattr("napari_restore.pipeline.learnt.sharpening.sharpen_planes", noisy)
     frame, truth = imaged(rng, 5 + 100 * tissue(rng), psf.gaussian(1.5), cmos)
     with pytest.warns(RestoreWarning, match="back to the denoised data"):
         assert rms(restore(frame, psf=psf.gaussian(1.5)).image - truth) < 1.3 * rms(frame - truth)

@@ -7,7 +7,6 @@ import pytest
 from helpers import rms
 from instruments import tissue
 
-from napari_restore.core.arrays import finish
 from napari_restore.core.parallel import thread_limit
 from napari_restore.pipeline.predict import networks
 from napari_restore.pipeline.predict.inputs import WHITE_BANDS, bands
@@ -38,8 +37,8 @@ def test_a_basis_is_orthonormal(rng):
 
 def test_pieces_leave_no_seam_and_threads_change_nothing(rng, monkeypatch):
     planes = (tissue(rng, (301, 70)) + rng.normal(0, 0.1, (301, 70)))[None].astype(np.float32)
-    pieced = finish(networks.estimate_planes(planes, None)).image
+    pieced = networks.estimate_planes(planes, None).image
     with thread_limit(1):
-        np.testing.assert_array_equal(finish(networks.estimate_planes(planes, None)).image, pieced)
+        np.testing.assert_array_equal(networks.estimate_planes(planes, None).image, pieced)
     monkeypatch.setattr(networks, "_PIECE", (400, 400))
-    assert np.abs(finish(networks.estimate_planes(planes, None)).image - pieced).max() < 0.02
+    assert np.abs(networks.estimate_planes(planes, None).image - pieced).max() < 0.02

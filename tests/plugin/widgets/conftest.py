@@ -58,7 +58,7 @@ def endless(viewer, camera, qtbot):
     widget.more.show({"tolerance": 1e-30, "max_iterations": 10**9})
     widget.automatic.value, widget.strength.value = False, 8
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("napari_restore.pipeline.solve.reweighting.WeightedSolver.settled", lambda *_: False)
+        patch.setattr("napari_restore.pipeline.variational.irls.WeightedSolver.settled", lambda *_: False)
         widget.run_button.native.click()
         qtbot.waitUntil(lambda: len(viewer.layers) == 2, timeout=120_000)
         yield widget

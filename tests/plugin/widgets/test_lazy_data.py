@@ -8,7 +8,7 @@ import pytest
 from workbench import widget_for
 
 from napari_restore import restore
-from napari_restore.pipeline import block
+from napari_restore.pipeline import plan
 from napari_restore.plugin.layers.results import result_of
 from napari_restore.plugin.widgets import restore as restoring
 
@@ -33,9 +33,9 @@ def test_lazy_data_are_read_off_the_gui_thread(viewer, noisy, press):
 def test_planes_are_restored_as_they_are_viewed(viewer, noisy, press, qtbot, monkeypatch):
     threads = []
     monkeypatch.setattr(
-        block.Block,
-        "outcome",
-        lambda self, real=block.Block.outcome: threads.append(threading.current_thread()) or real(self),
+        plan,
+        "restore_tile",
+        lambda *given, real=plan.restore_tile: threads.append(threading.current_thread()) or real(*given),
     )
     viewer.add_image(da.from_array(np.stack([noisy] * 12), chunks=(1, -1, -1)))
     widget = widget_for("rof", viewer)

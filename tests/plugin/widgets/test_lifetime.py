@@ -88,10 +88,10 @@ def test_closing_the_viewer_in_mid_run_ends_the_process_cleanly():
         import napari
         from qtpy.QtCore import QTimer
         from napari_restore import demo
-        from napari_restore.pipeline.solve import reweighting
-        reweighting.WeightedSolver.exhausted = False
-        reweighting.WeightedSolver.settled = lambda *_: False
-        reweighting.WeightedSolver.most_steps = property(lambda _: 10**9, lambda *_: None)
+        from napari_restore.pipeline.variational import irls
+        irls.WeightedSolver.exhausted = False
+        irls.WeightedSolver.settled = lambda *_: False
+        irls.WeightedSolver.most_steps = property(lambda _: 10**9, lambda *_: None)
         viewer = demo.open_in_napari()
         QTimer.singleShot(3000, viewer.close)
         napari.run()

@@ -1,11 +1,12 @@
 """Improving a PSF that is roughly right: its widths and, where its optics are known, its spherical aberration."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.progress import checkpoint
 from ...psf.preparation import resample
 from .scene import SceneModel
 from .search import OWN_SOFTNESS, Blur
@@ -19,9 +20,7 @@ _DEPTHS, _DEPTH_COST = (0, 4, 8, 14, 22, 32, 46, 64, 90), 3.0
 _TURNS = 2
 
 
-def refine_blur(
-    model: SceneModel, psf: NDArray, at_depth: Callable[[float], NDArray] | None
-) -> Generator[None, None, Blur]:
+def refine_blur(model: SceneModel, psf: NDArray, at_depth: Callable[[float], NDArray] | None) -> Blur:
     """Return the likeliest variant of a PSF. `at_depth` gives it for a source so many wavelengths deep."""
     passed = model.power.passed(psf)
     # Too wide a PSF makes any scene look like points, so that choice is made anew for each variant.
@@ -36,16 +35,16 @@ def refine_blur(
     if at_depth is not None:
         for wavelengths in _DEPTHS:
             kernels[wavelengths] = at_depth(wavelengths)
-            yield
+            checkpoint()
     for turn in range(_TURNS):  # A deeper PSF is wider too, so depth and widths are fitted in turn.
         costs = {}
         for deep, kernel in kernels.items():
             costs[deep] = cost(_scaled(kernel, scales)) + _DEPTH_COST * (deep is not None)
-            yield
+            checkpoint()
         before, depth = depth, min(costs, key=costs.__getitem__)
         if turn and depth == before:
             break
-        scales = yield from _likeliest_scales(kernels[depth], cost)
+        scales = _likeliest_scales(kernels[depth], cost)
     return Blur(_scaled(kernels[depth], scales), "refined", scales, depth=depth)
 
 
@@ -62,7 +61,7 @@ def _scaled(psf: NDArray, scales: tuple[float, ...]) -> NDArray:
     return stretched / stretched.sum()
 
 
-def _likeliest_scales(psf: NDArray, cost: Callable[[NDArray], float]) -> Generator[None, None, tuple[float, ...]]:
+def _likeliest_scales(psf: NDArray, cost: Callable[[NDArray], float]) -> tuple[float, ...]:
     """Walk downhill from the given widths, one at a time, and return the factors."""
 
     def scales(powers: tuple[int, ...]) -> tuple[float, ...]:
@@ -76,12 +75,12 @@ def _likeliest_scales(psf: NDArray, cost: Callable[[NDArray], float]) -> Generat
     if psf.ndim == 2:  # The zeros of a disk or a motion make many local minima.
         for power in range(-_FARTHEST, _FARTHEST + 1, _STRIDES[1]):
             best = min(best, (power,), key=total)
-            yield
+            checkpoint()
     for stride in _STRIDES:
         while True:
             near = [tuple(map(int, np.clip(best + stride * way, -_FARTHEST, _FARTHEST))) for way in (*units, *-units)]
             if (better := min(best, *near, key=total)) == best:
                 break
             best = better
-            yield
+            checkpoint()
     return scales(best)

@@ -1,12 +1,13 @@
 """Choosing among a Gaussian, a disk and a straight motion."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, signal
 
+from ...core.progress import checkpoint
 from ...psf.kernels import disk, motion
 from .scene import SceneFit, SceneModel
 
@@ -54,6 +55,8 @@ class Blur(NamedTuple):
         Of the longest direction, in degrees anticlockwise from X.
     depth : float or None
         In wavelengths, where a computed PSF was found to be that of another depth in the sample.
+    note : str
+        Why the search did not go as it was asked to, if it did not.
     """
 
     psf: NDArray | None
@@ -61,22 +64,19 @@ class Blur(NamedTuple):
     sizes: tuple[float, ...] = ()
     angle: float = 0.0
     depth: float | None = None
+    note: str = ""
 
 
-def find_blur(model: SceneModel, evened: Callable[[], SceneModel]) -> Generator[None, None, Blur]:
+def find_blur(model: SceneModel, evened: Callable[[], SceneModel]) -> Blur:
     """Return the likeliest blur, a little narrower than the data show. `evened` gives the model for that `Power`."""
-    gaussian_fit = yield from _gaussian_fit(model)
+    gaussian_fit = _gaussian_fit(model)
     if len(gaussian_fit.spread) == 3:
         return _axial_gaussian(gaussian_fit)
-    (radius,), disk_fit = yield from _best(
-        model, disk, _RADII[:, None], gaussian_fit, [_DISK_STEP], (_RADII[0], _RADII[-1])
-    )
-    line, line_fit = yield from _best(
-        model, _line, _motions(model, gaussian_fit), gaussian_fit, [_MOTION_STEP] * 2, _LENGTHS
-    )
+    (radius,), disk_fit = _best(model, disk, _RADII[:, None], gaussian_fit, [_DISK_STEP], (_RADII[0], _RADII[-1]))
+    line, line_fit = _best(model, _line, _motions(model, gaussian_fit), gaussian_fit, [_MOTION_STEP] * 2, _LENGTHS)
     costs = gaussian_fit.cost, disk_fit.cost + _DISK_COST, line_fit.cost + _MOTION_COST
     evened_model = evened()
-    evened_fit = yield from _gaussian_fit(evened_model)
+    evened_fit = _gaussian_fit(evened_model)
     gaussian = _tilted_gaussian(_limited_by_evened(gaussian_fit, evened_fit))
     if costs[0] == min(costs):
         return gaussian
@@ -116,13 +116,13 @@ def gaussian_of(covariance: NDArray) -> NDArray:
     return kernel / kernel.sum()
 
 
-def _gaussian_fit(model: SceneModel) -> Generator[None, None, SceneFit]:
+def _gaussian_fit(model: SceneModel) -> SceneFit:
     fits = []
     for points in (False, True):
         for variance in _TRIED_VARIANCES:
             start = model.fit(None, (variance, _RESIDUAL_SOFTNESS[1]), None, points) if variance else None
             fits.append(model.fit(None, (0, _ANY_VARIANCE), start, points))
-            yield
+            checkpoint()
     return min(fits, key=lambda fit: fit.cost)
 
 
@@ -201,12 +201,12 @@ def _best(
     gaussian_fit: SceneFit,
     steps: list[float],
     limits: tuple[float, float],
-) -> Generator[None, None, tuple[NDArray, SceneFit]]:
+) -> tuple[NDArray, SceneFit]:
     """Return the likeliest arguments of a kernel, from near the best of some trials."""
     fits = []
     for trial in trials:
         fits.append(model.fit(model.power.passed(kernel(*trial)), _RESIDUAL_SOFTNESS, None, gaussian_fit.points))
-        yield
+        checkpoint()
     number = int(np.argmin([fit.cost for fit in fits]))
     first, start = trials[number], fits[number]
 

@@ -12,7 +12,6 @@ from .faults import BACKGROUND_QUANTILE, MOST_LOST_LIGHT
 
 # Fewer clipped pixels than this are in most 8-bit images, and change no measurement of an area.
 _NOTABLE_CLIPPING = 0.01
-_NOTABLE_NARROWING = 0.95  # No real PSF's width is known to within 5 %, so a smaller mismatch gets no note.
 _LARGE_SHAPE = 10  # In pixels. Chance hardly joins so many impulses.
 # Outliers may be photons if this share of them is bright, and kept pixels as high are this share of their number.
 _BRIGHT_SHARE, _KEPT_PULSES = 0.9, 0.05
@@ -21,11 +20,10 @@ _LIT_QUANTILE, _GATHERED_SHARE = 0.95, 0.125
 _CHANCE_COUNT = 5  # So many more pixels decide nothing.
 
 
-def measurement_notes(prepared: Prepared, measured: Measurement, narrowed: bool) -> list[str]:
-    """Name clipping, stripes that were left in, and a PSF that is too wide and was or was not `narrowed`."""
-    notes = _clipping_notes(*prepared.measured_part, measured.profile, prepared.setup.units)
-    notes += map(_stripes_note, measured.striped)
-    return notes + [_psf_width_note(measured.psf_scale, narrowed)] * (measured.psf_scale < _NOTABLE_NARROWING)
+def measurement_notes(prepared: Prepared, measured: Measurement) -> list[str]:
+    """Name clipping, and stripes that were left in."""
+    clipping = _clipping_notes(*prepared.tile.data, measured.profile, prepared.setup.units)
+    return [*clipping, *map(_stripes_note, prepared.striped)]
 
 
 def _clipping_notes(observed: Array, valid: Mask | None, profile: NoiseProfile, units: Units) -> list[str]:
@@ -85,15 +83,6 @@ def count_notes(missing: int = 0, spikes: int = 0, blanks: int = 0) -> list[str]
     return [
         f"{count} {sentence}" for count, sentence in zip((missing, spikes, blanks), sentences, strict=True) if count
     ]
-
-
-def _psf_width_note(scale: float, narrowed: bool) -> str:
-    """Say that the PSF is too wide, and whether it was `narrowed`."""
-    done = "It was narrowed to that." if narrowed else "The result may ring."
-    return (
-        f"The data hold finer detail than this PSF lets through: one {scale:.0%} as wide fits them. {done} "
-        "Check the PSF and its pixel size."
-    )
 
 
 def _stripes_note(direction: str) -> str:

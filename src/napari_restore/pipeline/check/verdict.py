@@ -1,14 +1,15 @@
 """Judging the restored sample, and deciding whether to hold a deconvolution back."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.progress import stopping
+from ..calibration import Calibration
 from ..fit.measurement import Guide
 from ..prepare.setup import Geometry
-from ..solve.solution import Solved
+from ..solution import Solution
 from .faults import (
     FEWEST_PIXELS,
     GREW,
@@ -25,22 +26,30 @@ _HOLDS = (0.6, 0.85, 1.0)
 
 
 class Verdict(NamedTuple):
-    """The share by which every block is blended back towards the denoised data, notes, and the expected error."""
+    """The share by which every tile is blended back towards the denoised data, notes, and the expected error."""
 
     hold_back: float = 0.0
     notes: tuple[str, ...] = ()
     error: float = float("nan")
 
 
-def judge(
-    solved: Solved, blurred: Callable[[Array], Array], guide: Guide, geometry: Geometry, guessed: bool
-) -> Verdict:
-    """Judge a result against the first estimate. `blurred` applies the PSF, which may be `guessed` from the image."""
-    image, fitted, denoised = solved.image, solved.fitted, solved.denoised
+def checked(calibration: Calibration, solution: Solution, guide: Guide, guessed: bool) -> Calibration:
+    """Return a calibration with the verdict on its sample's solution, unless that was stopped early."""
+    if stopping():
+        return calibration
+    verdict, noise = judge(solution, guide, calibration.setup.geometry, guessed), calibration.noise
+    if solution.variance is None:  # Otherwise the uncertainty itself gives the error.
+        noise = replace(noise, estimated_error=verdict.error * calibration.setup.units.scale)
+    return replace(calibration, noise=noise, notes=(*calibration.notes, *verdict.notes), hold_back=verdict.hold_back)
+
+
+def judge(solution: Solution, guide: Guide, geometry: Geometry, guessed: bool) -> Verdict:
+    """Judge a solution against the first estimate. The PSF may have been `guessed` from the image."""
+    image, fitted, denoised = solution.image, solution.fitted, solution.denoised
     if np.count_nonzero(guide.good) < FEWEST_PIXELS and not geometry.direct:
         return Verdict(notes=("The image has too few good pixels to tell noise from detail, or to check the result.",))
     blurs = geometry.psf is not None and geometry.abel_axis is None
-    again = blurred(guide.image) if blurs else None
+    again = solution.blurred(guide.image) if blurs else None
     sharpening = SOLVER_SHARPENING if denoised is None else NETWORK_SHARPENING
     if geometry.psf is not None and np.squeeze(geometry.psf).ndim == 3:
         sharpening = VOLUME_SHARPENING

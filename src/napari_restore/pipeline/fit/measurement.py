@@ -5,17 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, Mask
-from ...core.parallel import side_by_side
 from ...noise.evidence import Level
 from ..predict.prediction import Prediction
 from ..prepare.group import Prepared
 from ..prepare.levels import clipping_bounds
-from ..prepare.request import Request
 from ..prepare.spikes import SPIKE_HEIGHT
 from ..prepare.units import Units
-from ..stripes.planes import DIRECTIONS, clear_stripes
+from ..request import Request
 from .profile import LocalNoise, NoiseProfile, fit_profile
-from .psf_width import fitting_scale
 from .variance import KnownNoise
 
 # The network works on differences, so it can follow the noise beside an object a billion times brighter.
@@ -51,10 +48,6 @@ class Measurement(NamedTuple):
         The data with their outliers replaced, and the pixels that hold data and are not saturated.
     floor : float or None
         The working value of no light, where the result is to stay above it.
-    psf_scale : float
-        See `fitting_scale`.
-    striped : list of str
-        The directions along which stripes were left in.
     """
 
     known: KnownNoise
@@ -66,41 +59,29 @@ class Measurement(NamedTuple):
     cleaned: Array
     sound: Mask
     floor: float | None
-    psf_scale: float
-    striped: list[str]
 
 
 def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Measurement:
-    """Measure the noise's variance and spectrum, and whether the data hold stripes or the PSF is too wide."""
-    setup, levels, (observed, valid) = prepared.setup, prepared.levels, prepared.measured_part
+    """Measure the noise's variance and spectrum."""
+    setup, levels, (observed, valid) = prepared.setup, prepared.levels, prepared.tile.data
     known = _known(request, setup.units, prepared.step)
     found, seen = prediction.estimate, prediction.seen
-    # A cylinder's projection is all stripes.
-    unasked = () if setup.geometry.abel_axis is not None else DIRECTIONS["auto"]
-    unasked = tuple(direction for direction in unasked if direction not in setup.stripe_directions)
-    profile, striped = side_by_side(
-        observed.size,
-        lambda: fit_profile(observed, found, seen, known, clipping_bounds(levels, prediction.stuck)),
-        lambda: clear_stripes(*prepared.data, unasked),
-    )
+    profile = fit_profile(observed, found, seen, known, clipping_bounds(levels, prediction.stuck))
     local = profile.locally(observed, prediction)
     variance = local.place * profile.variance_at(found.image)
     unsaturated = observed < profile.bounds[1]
     good = unsaturated if seen is None else unsaturated & seen
     if profile.clipped_deviations[0]:  # The guide is the mean of clipped values, which a result may rightly be below.
         good = good & (found.image > profile.bounds[0] + 2 * profile.clipped_deviations[0])
-    guide, scale = Guide(found.image, found.variance, variance + local.hidden, good), 1.0
+    guide = Guide(found.image, found.variance, variance + local.hidden, good)
     cleaned = observed if seen is None else np.where(seen, observed, found.image)
     sound = unsaturated & (True if valid is None else valid)
-    # Where most pixels were outliers, the finest detail was filled in and says nothing of the PSF.
-    if setup.geometry.psf is not None and (seen is None or 2 * np.count_nonzero(seen) > np.count_nonzero(sound)):
-        scale = fitting_scale(cleaned, sound, guide.variance, profile.correlation, setup.geometry.psf)
     floor = _floor(request, known, profile, found.image)
     if request.model.one_gaussian and not known.fixes_level:
         profile = profile.with_outliers(
             _outliers_power((observed - cleaned) * (True if valid is None else valid), setup.geometry.direct)
         )
-    return Measurement(known, levels, local, profile, variance, guide, cleaned, sound, floor, scale, striped)
+    return Measurement(known, levels, local, profile, variance, guide, cleaned, sound, floor)
 
 
 def _outliers_power(heights: Array, direct: bool) -> float:

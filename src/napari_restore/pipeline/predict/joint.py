@@ -4,7 +4,7 @@ The network takes one plane. A cosine transform across the planes gathers what t
 leaves mostly noise in the rest, so each is easier than any of the originals.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -54,7 +54,7 @@ def estimate(
     bases: Sequence[Basis],
     variance: Array | None = None,
     shapes: Sequence[tuple[float, Array]] = (),
-) -> Generator[None, None, Estimate]:
+) -> Estimate:
     """Estimate (S, Z, Y, X) from its `known` pixels, in each basis, and blend.
 
     Parameters
@@ -72,26 +72,26 @@ def estimate(
     found = []
     if known is not None or not bases[0].mixes:  # A transform needs its gaps filled, and that is done plane by plane.
         alike = [(1.0, shapes[0][1])] * len(shapes) if shapes else ()
-        found.append((yield from _estimate_each_plane(observed, known, variance, alike)))
+        found.append(_estimate_each_plane(observed, known, variance, alike))
         if known is None or not bases[0].mixes:
             return found[0]
         observed = np.where(known, observed, found[0].image)
         variance = None if variance is None else smooth(np.where(known, variance, found[0].variance), 1)
     for basis in bases:
         basis_variance = None if variance is None else basis.forward(variance, 2)
-        image, error, in_bands = yield from _estimate_each_plane(basis.forward(observed), None, basis_variance, shapes)
+        image, error, in_bands = _estimate_each_plane(basis.forward(observed), None, basis_variance, shapes)
         found.insert(0, Estimate(basis.back(image), basis.back(error, 2), in_bands))
     return blend(found)._replace(band_variances=found[len(bases) - 1].band_variances)
 
 
 def _estimate_each_plane(
     data: Array, known: Mask | None, variance: Array | None, shapes: Sequence[tuple[float, Array]]
-) -> Generator[None, None, Estimate]:
+) -> Estimate:
     stack = (-1, *data.shape[2:])
     deviation = None
     if variance is not None:
         deviation = np.sqrt(variance * np.array([factor for factor, _ in shapes], np.float32)[:, None, None, None])
-    image, error, in_bands = yield from estimate_planes(
+    image, error, in_bands = estimate_planes(
         data.reshape(stack),
         None if known is None else known.reshape(stack),
         None if deviation is None else deviation.reshape(stack),

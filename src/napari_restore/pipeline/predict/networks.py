@@ -1,7 +1,7 @@
 """Running the shipped networks on stacks of planes, a piece at a time."""
 
 import os
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from importlib.resources import files
 from itertools import pairwise, product
@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...core.arrays import Array, Mask, Steps
+from ...core.arrays import Array, Mask
 from ...core.filters import fill, smooth
 from ...core.parallel import parallel_map, threads
+from ...core.progress import checkpoint
 from .inputs import BAND_WIDTHS, BASE, Hint, network_inputs, screening_inputs, sharpening_inputs
 from .periodic import without_pattern
 
@@ -49,7 +50,7 @@ class _Piece(NamedTuple):
     kept: tuple[slice, ...]
 
 
-def outlier_probability(planes: Array, known: Mask | None) -> Generator[None, None, Array]:
+def outlier_probability(planes: Array, known: Mask | None) -> Array:
     """Return the probability that each pixel of (plane, Y, X) is an outlier, judging by the `known` ones."""
     filled, probability = planes if known is None else fill(planes, known), np.empty(planes.shape, np.float32)
 
@@ -60,7 +61,7 @@ def outlier_probability(planes: Array, known: Mask | None) -> Generator[None, No
         (log_odds,) = _run("screener", detail=detail, context=context)
         probability[piece.inner] = expit(log_odds[0][piece.kept])
 
-    yield from _piece_by_piece(run, planes.shape)
+    _piece_by_piece(run, planes.shape)
     return probability
 
 
@@ -71,7 +72,7 @@ def _with_detail(plane: Array, _known: Mask | None) -> tuple[Array, Array]:
 
 def estimate_planes(
     planes: Array, known: Mask | None, deviation: Array | None = None, colours: Sequence[Array] = ()
-) -> Generator[None, None, Estimate]:
+) -> Estimate:
     """Estimate (plane, Y, X) from the `known` pixels: blindly, or told each plane's noise as in `Hint`."""
     filled = planes if known is None else fill(planes, known)
     image, variance = np.empty(planes.shape, np.float32), np.empty(planes.shape, np.float32)
@@ -84,7 +85,7 @@ def estimate_planes(
         variance[piece.inner] = (found.variance + pattern.variance)[piece.kept]
         in_bands[:, *_halves(piece.inner)] = found.band_variances[_halves((slice(None), *piece.kept))]
 
-    yield from _piece_by_piece(run, planes.shape)
+    _piece_by_piece(run, planes.shape)
     return Estimate(image, variance, in_bands)
 
 
@@ -102,7 +103,7 @@ def _estimate(plane: Array, known: Mask | None, hint: Hint | None) -> tuple[Esti
 
 def sharpen_planes(
     candidates: Sequence[Array], misfits: Sequence[Array], variance: Array, error: Array, dark: float, optics: Array
-) -> Generator[None, None, tuple[Array, Array]]:
+) -> tuple[Array, Array]:
     """Blend deconvolutions of (plane, Y, X), and return that with its expected squared error.
 
     `variance` and `error` are the squares of what `sharpening_inputs` takes.
@@ -119,7 +120,7 @@ def sharpen_planes(
         image[piece.inner] = candidates[BASE][piece.inner] + unit[piece.kept] * change
         image_variance[piece.inner] = unit[piece.kept] ** 2 * np.exp(np.minimum(logs, _MOST_LOG_VARIANCE))
 
-    yield from _piece_by_piece(run, variance.shape)
+    _piece_by_piece(run, variance.shape)
     return image, image_variance
 
 
@@ -132,8 +133,8 @@ def _known_in(known: Mask | None, piece: _Piece) -> Mask | None:
     return None if known is None or known[piece.outer].all() else known[piece.outer]
 
 
-def _piece_by_piece(run: Callable[[_Piece], None], shape: tuple[int, ...]) -> Steps:
-    """Run on all pieces, yielding after each round. The cuts do not depend on the number of threads."""
+def _piece_by_piece(run: Callable[[_Piece], None], shape: tuple[int, ...]) -> None:
+    """Run on all pieces, with a checkpoint after each round. The cuts do not depend on the number of threads."""
     spans = (_spans(length, most) for length, most in zip(shape[1:], _PIECE, strict=True))
     pieces = [
         _Piece((number, y[0], x[0]), (number, y[1], x[1]), (y[2], x[2]))
@@ -142,7 +143,7 @@ def _piece_by_piece(run: Callable[[_Piece], None], shape: tuple[int, ...]) -> St
     at_once = threads() * max(_PIECE[0] * _PIECE[1] // (shape[1] * shape[2]), 1)
     for first in range(0, len(pieces), at_once):
         parallel_map(run, pieces[first : first + at_once])
-        yield
+        checkpoint()
 
 
 def _spans(length: int, most: int) -> list[tuple[slice, slice, slice]]:

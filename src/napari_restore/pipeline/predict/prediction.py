@@ -1,6 +1,5 @@
 """The first estimate: point out the outliers, and estimate the noise-free data without them."""
 
-from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +65,7 @@ class Prediction(NamedTuple):
 
 def predict(
     observed: Array, valid: Mask | None, levels: tuple[Level, ...], step: float, all_stuck: bool = False
-) -> Generator[None, None, Prediction]:
+) -> Prediction:
     """Predict data whose values are a `step` apart.
 
     Find which of the over-represented `levels` are stuck values, or take them all with `all_stuck`.
@@ -76,7 +75,7 @@ def predict(
     seen, suspicion, stuck = present, np.zeros(observed.shape, np.float32), list[Level]()
     lowest = observed.min()
     for number in range(_MOST_PASSES):
-        found = yield from outlier_probability(observed.reshape(stack), None if seen.all() else seen.reshape(stack))
+        found = outlier_probability(observed.reshape(stack), None if seen.all() else seen.reshape(stack))
         np.copyto(suspicion, found.reshape(observed.shape), where=seen)
         np.copyto(suspicion, np.minimum(_in_context(suspicion, observed), _MOST_SUSPICION), where=seen)
         if step:
@@ -104,7 +103,7 @@ def predict(
         ):
             break
     known = None if seen.all() else seen
-    return Prediction((yield from estimate(observed, known, [Basis(observed.shape)])), suspicion, known, tuple(stuck))
+    return Prediction((estimate(observed, known, [Basis(observed.shape)])), suspicion, known, tuple(stuck))
 
 
 def _heights(observed: Array, good: Mask) -> Array:

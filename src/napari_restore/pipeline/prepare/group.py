@@ -8,13 +8,14 @@ import numpy as np
 from ...core.axes import Index
 from ...noise.evidence import Level
 from ...operators.abel import is_horizontal
-from ..stripes.planes import DIRECTIONS
+from ..request import Pixels, Request
+from ..stripes.planes import DIRECTIONS, detect_stripes
 from .levels import find_levels
 from .mosaic import is_mosaic, mosaic_note
-from .request import Pixels, Request
 from .sampling import Sample, take_sample
 from .setup import Geometry, Setup, Working
 from .symmetry import find_axis, projection_notes
+from .tile import PreparedTile, prepare_tile
 from .units import find_units
 
 # This many pixels give a constant noise level to within one per cent.
@@ -30,40 +31,43 @@ class Prepared(NamedTuple):
     setup : Setup
     data : Working
         The sample in working units.
-    measured_part : Working
-        The same, or fewer of its planes where the model needs only one level of noise.
-    trial_pixels : Pixels
-        That part as the user gave it, to be restored and checked.
+    tile : PreparedTile
+        The part that is predicted, measured and solved: all of it, or fewer of its planes where the model needs only
+        one level of noise.
     step, levels
         The step between the data's values, or 0, and the values that too many pixels hold.
+    striped : list of str
+        The directions along which stripes were left in.
     notes : list of str
     """
 
     sample: Sample
     setup: Setup
     data: Working
-    measured_part: Working
-    trial_pixels: Pixels
+    tile: PreparedTile
     step: float
     levels: tuple[Level, ...]
+    striped: list[str]
     notes: list[str]
 
 
 def prepare(request: Request, group: Index) -> Prepared:
     """Take a group's sample, and put it into working units."""
     sample, setup, notes = sample_of(request, group)
-    part = _measured_part(request, sample)
     # The sample's blank areas count as missing, but a whole plane has to give them back.
-    trial_pixels = request.pixels(request.planes(group)[0]) if sample.whole else part
-    return prepared_under(setup, sample, part)._replace(trial_pixels=trial_pixels, notes=notes)
+    part = request.pixels(request.planes(group)[0]) if sample.whole else _measured_part(request, sample)
+    return prepared_under(setup, sample, part)._replace(notes=notes)
 
 
 def prepared_under(setup: Setup, sample: Sample, part: Pixels | None = None) -> Prepared:
     """Return a sample under a given setup, of which all or a `part` is to be measured."""
-    data, part = setup.working(sample.values, sample.valid), part or Pixels(sample.values, sample.valid)
-    measured = data if part.values.size == sample.values.size else setup.working(part.values, part.valid)
+    tile = prepare_tile(part or Pixels(sample.values, sample.valid), setup)
+    data = tile.data if tile.values.size == sample.values.size else setup.working(sample.values, sample.valid)
     step, levels = find_levels(data.observed if data.valid is None else data.observed[data.valid])
-    return Prepared(sample, setup, data, measured, part, step, levels, [])
+    unasked = [direction for direction in DIRECTIONS["auto"] if direction not in setup.stripe_directions]
+    # A cylinder's projection is all stripes.
+    striped = detect_stripes(*data, unasked) if setup.geometry.abel_axis is None else []
+    return Prepared(sample, setup, data, tile, step, levels, striped, [])
 
 
 def sample_of(request: Request, group: Index) -> tuple[Sample, Setup, list[str]]:

@@ -1,15 +1,17 @@
 """Choosing the part of a large image on which the noise and the strength are fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Mask
 from ...core.axes import Index
+from ...operators import Operator
 from ...operators.abel import is_horizontal
+from ..request import EVERYWHERE, Region, Request
 from .blanks import find_blanks, without
-from .request import EVERYWHERE, Region, Request
+from .setup import Geometry, Working
 
 _PLANE_PIXELS, _VOLUME_PIXELS = 150_000, 200_000
 _WHOLE_PLANE_PIXELS = 300_000
@@ -37,6 +39,10 @@ class Sample:
     valid: Mask | None
     cropped: bool
     whole: bool
+
+    def operator(self, geometry: Geometry, data: Working) -> Operator:
+        """Return the operator for some of its planes."""
+        return (replace(geometry, boundary="open") if self.cropped else geometry).operator(data.observed.shape)
 
 
 def take_sample(request: Request, group: Index, abel_angle: float | None) -> Sample:

@@ -85,10 +85,6 @@ class Setup:
         stripes = find_stripes(observed, valid, self.stripe_directions)
         return Working(observed - stripes if valid is None else fill(observed - stripes, valid), valid), stripes
 
-    def for_crops(self) -> "Setup":
-        """Return the setup for parts of the image, past whose border the scene goes on."""
-        return replace(self, geometry=replace(self.geometry, boundary="open"))
-
     def on_pixels(self, array: NDArray, shape: tuple[int, ...]) -> NDArray:
         """Return an array like the working data on the user's pixels."""
         return join_sites(array, shape) if self.mosaic else array

@@ -1,6 +1,6 @@
 """Averaging a frame with its neighbours, each counting where it differs by no more than the noise."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,11 @@ from scipy import fft
 
 from ...core.arrays import Array, Mask
 from ...core.filters import separable, smooth
+from ...core.progress import checkpoint
 from ...noise.correlation import Correlation
 from ..fit.energy import grain_taps
 from ..predict.networks import Estimate
+from ..prepare.setup import Working
 from .detector import LEAST_MOTION, fixed_pattern, moving_spots, share_apart, warm_pixels
 from .motion import Motion, Tracker, Warp
 
@@ -23,13 +25,6 @@ _CROWD_WIDTH, _CROWDED = 2.0, np.float32(0.25)  # A spot of 2 × 2 pixels makes 
 _GRID = fft.fftfreq(64)
 _LEAST_WEIGHT = 0.5  # With less total weight, in frames, a pixel of the mean counts as missing.
 _LEAST_STATIC = 1e-3  # The least share of the noise that is taken not to average out over the frames.
-
-
-class Neighbour(NamedTuple):
-    """Another frame's working data, and which of them were measured; None for all."""
-
-    observed: Array
-    valid: Mask | None
 
 
 class FrameNoise(NamedTuple):
@@ -73,7 +68,7 @@ class Fused(NamedTuple):
     real: Mask
 
 
-def fuse(frame: Frame, sides: Sequence[Sequence[Neighbour]]) -> Generator[None, None, Fused]:
+def fuse(frame: Frame, sides: Sequence[Sequence[Working]]) -> Fused:
     """Average a frame with the earlier and the later ones, each given nearest first."""
     variance = frame.noise.variance_at(smooth(frame.estimate.image, 1))
     tracker = Tracker(
@@ -86,17 +81,17 @@ def fuse(frame: Frame, sides: Sequence[Sequence[Neighbour]]) -> Generator[None, 
         motion = tracker.still
         for neighbour in side:
             motions.append(motion := tracker.follow(neighbour.observed, motion))
-            yield
-    mean = yield from _averaged(frame, variance, tracker, neighbours, motions)
+            checkpoint()
+    mean = _averaged(frame, variance, tracker, neighbours, motions)
     pattern, hot = fixed_pattern(mean.departures(), share_apart(motions), variance)
     nearest = [(number, each.observed) for side in sides for number, each in enumerate(side, 1)]
     real = moving_spots(frame.observed, frame.doubted & ~hot, nearest, hot)
     if real.any() or np.any(pattern[~hot]):
         scene = frame.estimate._replace(image=np.where(real, frame.observed, frame.estimate.image))
         frame = frame._replace(observed=frame.observed - pattern, good=(frame.good | real) & ~hot, estimate=scene)
-        neighbours = [Neighbour(each - pattern, ~hot if valid is None else valid & ~hot) for each, valid in neighbours]
+        neighbours = [Working(each - pattern, ~hot if valid is None else valid & ~hot) for each, valid in neighbours]
         del mean
-        mean = yield from _averaged(frame, variance, tracker, neighbours, motions)
+        mean = _averaged(frame, variance, tracker, neighbours, motions)
     share, known = mean.share(), mean.known
     if share_apart(motions) < LEAST_MOTION:
         warm = warm_pixels(mean.image, share) * ~real
@@ -196,11 +191,11 @@ class _Mean:
 
 
 def _averaged(
-    frame: Frame, variance: Array, tracker: Tracker, neighbours: Sequence[Neighbour], motions: Sequence[Motion]
-) -> Generator[None, None, _Mean]:
+    frame: Frame, variance: Array, tracker: Tracker, neighbours: Sequence[Working], motions: Sequence[Motion]
+) -> _Mean:
     mean = _Mean(frame, variance)
     for (observed, valid), motion in zip(neighbours, motions, strict=True):
         mean.add(*tracker.aligned(observed, motion), valid, motion)
-        yield
+        checkpoint()
     mean.close()
     return mean

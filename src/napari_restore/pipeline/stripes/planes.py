@@ -1,5 +1,7 @@
 """Stripes along the rows or the columns of data with the axes (S, Z, Y, X)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -51,7 +53,7 @@ def find_stripes(observed: Array, valid: Mask | None, directions: tuple[str, ...
     return stripes
 
 
-def clear_stripes(observed: Array, valid: Mask | None, among: tuple[str, ...] = DIRECTIONS["auto"]) -> list[str]:
+def detect_stripes(observed: Array, valid: Mask | None, among: Iterable[str] = DIRECTIONS["auto"]) -> list[str]:
     """Return the directions in which working data have stripes that a viewer would see."""
     clear = []
     for direction in among:

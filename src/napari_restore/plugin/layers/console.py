@@ -5,7 +5,7 @@ from typing import Any
 
 from ...models import Model
 from ...pipeline.api import restore
-from ...pipeline.check.uncertainty import require_uncertainty
+from ...pipeline.uncertainty import require_uncertainty
 from ...result import Result
 from ...settings import Settings
 from .results import result_layers

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import in_memory
-from ...pipeline.prepare.request import is_lazy
+from ...pipeline.request import is_lazy
 from ...result import Result
 from ...settings import Settings
 

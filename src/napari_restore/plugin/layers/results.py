@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...pipeline.prepare.request import is_lazy
+from ...pipeline.request import is_lazy
 from ...result import Result
 from .contrast import Spread, keeps_values, limits_of, own_limits, spread_of
 from .source import Region, is_rgb, placement

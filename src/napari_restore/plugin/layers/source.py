@@ -8,7 +8,7 @@ import numpy as np
 from ...core.axes import resolve_axes
 from ...files.image import axis_letter
 from ...files.lengths import on_pixels
-from ...pipeline.prepare.request import Request
+from ...pipeline.request import Request
 from ...settings import Settings
 from ...units import convert, is_length, is_time, symbol
 

@@ -16,12 +16,10 @@ from ...core import arrays
 from ...files.image import ImageFile
 from ...files.writing import Outputs
 from ...pipeline.assemble import gives_pattern
-from ...pipeline.check.uncertainty import require_uncertainty
-from ...pipeline.excerpt import Excerpts
-from ...pipeline.lazy import lazy_steps
-from ...pipeline.prepare.request import is_lazy
-from ...pipeline.restoration import Restoration
-from ...pipeline.uncertainty import with_uncertainty
+from ...pipeline.execute.preview import Excerpts
+from ...pipeline.request import is_lazy
+from ...pipeline.restoration import Restoration, lazy_steps, with_uncertainty
+from ...pipeline.uncertainty import require_uncertainty
 from ...result import Progress, Result
 from ...settings import Settings
 from ..layers.contrast import Spread, spread_between, spread_of

@@ -10,7 +10,7 @@ from napari.layers import Shapes
 from qtpy.QtCore import QTimer
 
 from ...noise.description import figure
-from ...pipeline.excerpt import Excerpts
+from ...pipeline.execute.preview import Excerpts
 from ...result import Progress
 from ..layers.regions import preview_region
 from ..layers.results import result_layers

@@ -12,7 +12,7 @@ from napari.layers import Image, Shapes
 from qtpy.QtCore import QTimer
 
 from ...diagnostics import along_line
-from ...pipeline.uncertainty import with_uncertainty
+from ...pipeline.restoration import with_uncertainty
 from ...result import Progress, Result
 from ..layers.changes import insert_unselected, select
 from ..layers.profile_line import MARK, ends_on, line_across

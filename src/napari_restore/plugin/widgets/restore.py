@@ -10,7 +10,7 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QFileDialog
 
 from ...models import MODELS
-from ...pipeline.prepare.request import is_lazy
+from ...pipeline.request import is_lazy
 from ...result import Progress
 from ...settings import OPTIONS
 from ..layers.changes import select

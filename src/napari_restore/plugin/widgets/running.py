@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ...batch.saving import Saved
 from ...files.naming import listed, safe_name
 from ...noise.description import figure
-from ...pipeline.prepare.request import is_lazy
+from ...pipeline.request import is_lazy
 from ...result import Result
 from ..layers.axis_line import line_of
 from ..layers.changes import select

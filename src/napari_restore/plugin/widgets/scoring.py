@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from ... import diagnostics
 from ...core.arrays import in_memory
-from ...pipeline.check.uncertainty import expected_error
-from ...pipeline.uncertainty import Deferred, reference_steps
+from ...pipeline.restoration import reference_steps
+from ...pipeline.uncertainty import Deferred, expected_error
 from ...result import Progress, Result
 from ..layers.contrast import Spread, spread_of
 from ..layers.source import Inputs

@@ -1,6 +1,6 @@
 """Filtering an image by groups: match, gather, shrink, and add back."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -11,11 +11,12 @@ from scipy import fft, ndimage
 
 from ...core.arrays import Array, Mask, flat
 from ...core.parallel import parallel_map, threads
+from ...core.progress import checkpoint
 from .groups import gather, match, scatter
 from .shrinkage import Groups, Shrinkage
 
 _BATCH = 48  # Groups that are filtered together; their arrays stay in the processor's cache.
-_BATCHES_PER_TURN = 16  # For each thread, between two yields.
+_BATCHES_PER_TURN = 16  # For each thread, between two checkpoints.
 _WINDOW, _VOLUME_WINDOW = (1, 25, 25), (5, 11, 11)  # The positions searched along Z, Y and X.
 _TAPER = 1.5  # The β of the Kaiser window that weights a patch's pixels when they are added back.
 
@@ -62,10 +63,8 @@ class Noisy:
     volume: bool
 
 
-def filter_patches(
-    noisy: Noisy, pilot: Array, settings: Pass, wanted: Mask | None = None
-) -> Generator[None, None, Array]:
-    """Filter an image, comparing patches on a cleaner `pilot`, and yielding now and then.
+def filter_patches(noisy: Noisy, pilot: Array, settings: Pass, wanted: Mask | None = None) -> Array:
+    """Filter an image, comparing patches on a cleaner `pilot`.
 
     With `wanted`, only those pixels are sure to be filtered, and the others may hold the pilot's values.
     """
@@ -83,7 +82,7 @@ def filter_patches(
             *((job.filter, batch) for batch in batches[first : first + turn]),
         ]
         pending = parallel_map(lambda item: item[0](item[1]), work)[1:]
-        yield
+        checkpoint()
     job.add_back(pending)
     sums, weights = (job.sums[:, part].reshape(pilot.shape) for part in (0, 1))
     return np.divide(sums, weights, out=pilot.copy(), where=weights > 0)

@@ -1,0 +1,73 @@
+"""Finding or refining a channel's PSF, after which a request goes on as if it had been given."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...core.axes import Index
+from ...core.progress import announce, checkpoint, stoppable
+from ...psf.computed import optics_of
+from ...psf.optics import at_depth
+from ...psf.preparation import prepare_psf
+from ..fit.measurement import measure
+from ..predict.prediction import predict
+from ..prepare.group import prepared_under, sample_of
+from ..request import Request
+from ..stripes.planes import detect_stripes
+from .power import Power
+from .refining import is_out_of_reach, refine_blur
+from .scene import SceneModel
+from .search import Blur, find_blur
+
+# A spectrum of fewer pixels, or along Z of fewer planes, says nothing of a blur.
+_FEWEST_PIXELS, _FEWEST_PLANES = 600, 10
+_TOO_SMALL = "The image is too small, or has too many gaps, to find a blur from."
+_FAR_OFF = "The PSF is over twice too wide or too narrow for this image, so the blur was sought without it."
+
+
+def seek_blur(request: Request, group: Index) -> Blur:
+    """Return the blur of a group. If the search is stopped, that is the given one or none."""
+    announce("seeking")
+    with stoppable():
+        return _sought(request, group)
+    return _as_given(request.psf(group))
+
+
+def _as_given(psf: np.ndarray | None) -> Blur:
+    return Blur(None, "sharp") if psf is None else Blur(psf, "refined", (1.0,))
+
+
+def _sought(request: Request, group: Index) -> Blur:
+    sample, setup, _ = sample_of(request, group)
+    given = request.psf(group)
+    setup = replace(setup, geometry=replace(setup.geometry, psf=None), mosaic=False)
+    prepared = prepared_under(setup, sample)
+    # Stripes would pass for a long motion.
+    if not setup.stripe_directions and (striped := detect_stripes(*prepared.data)):
+        prepared = prepared_under(replace(setup, stripe_directions=tuple(striped)), sample)
+    measured = measure(request, prepared, (predict(*prepared.data, prepared.levels, prepared.step)))
+    checkpoint()
+    volume = request.layout.size("Z") >= _FEWEST_PLANES if given is None else given.ndim == 3
+    spectrum = partial(
+        Power, measured.cleaned, measured.sound, measured.guide.variance, measured.profile.correlation, volume
+    )
+    power = spectrum()
+    if power.pixels < _FEWEST_PIXELS:
+        return _as_given(given)._replace(note=_TOO_SMALL)
+    model = SceneModel(power)
+    if given is not None:
+        deeper = partial(_deeper, request, given) if volume and optics_of(given) else None
+        refined = refine_blur(model, np.asarray(given), deeper)
+        if not is_out_of_reach(refined):
+            return refined
+    found = find_blur(model, lambda: SceneModel(spectrum(evened=True)))
+    return found if given is None else found._replace(note=_FAR_OFF)
+
+
+def _deeper(request: Request, given: np.ndarray, wavelengths: float) -> np.ndarray:
+    """Return a computed PSF for another depth, on the image's pixels."""
+    optics, settings = optics_of(given) or {}, request.settings
+    if settings.psf_spacing is not None and settings.spacing is not None:
+        optics = optics | {"spacing": np.multiply(optics["spacing"], np.divide(settings.spacing, settings.psf_spacing))}
+    return prepare_psf(at_depth(optics, given.shape, wavelengths), None, None, False)[0]

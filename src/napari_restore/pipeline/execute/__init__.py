@@ -1,0 +1,1 @@
+"""The ways to run a plan: in memory, as a dask graph, or for a preview of a region."""

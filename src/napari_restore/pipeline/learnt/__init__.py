@@ -1,0 +1,1 @@
+"""The learnt route, which `auto` takes: the networks make the image."""

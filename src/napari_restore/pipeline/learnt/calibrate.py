@@ -1,0 +1,45 @@
+"""Fitting the noise's mixture against the first estimate, and planning for the networks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..calibration import Calibration
+from ..check.notes import photon_notes, shapes_notes
+from ..fit.description import Sampled, describe
+from ..fit.measurement import Measurement
+from ..fit.noise import fit_noise, pixel_weights, with_hot_pixel_law
+from ..prepare.group import Prepared
+from ..request import Request
+from ..solution import Tally
+from .candidates import TV_STRENGTHS, darkest
+from .solve import NetworkPlan
+
+# The λ at which total variation smooths about as much as the network, times the noise's deviation.
+_USUAL_STRENGTH = 0.6
+
+
+def calibrate(request: Request, prepared: Prepared, measured: Measurement) -> Calibration[NetworkPlan] | None:
+    """Fit the mixture by EM and plan for the networks. Return None where the solver is to make the image."""
+    if not request.learnt:
+        return None
+    setup, data, settings = prepared.setup, prepared.data, request.settings
+    prediction, profile = measured.local.prediction, measured.profile
+    found = prediction.estimate
+    noise = fit_noise(*data, prediction, profile, measured.variance, request.model.noise)
+    if noise.crowded and request.model.yields_to_solver:
+        return None
+    if not prepared.sample.whole:
+        noise = replace(noise, mixture=with_hot_pixel_law(noise.mixture))
+    weights = dict(zip(noise.mixture.laws, pixel_weights(*data, prediction, noise, measured.variance), strict=True))
+    notes = []
+    if outliers := [weight for law, weight in weights.items() if law.outlier]:
+        valid = np.ones(data.observed.shape, bool) if data.valid is None else data.valid
+        removed = (np.sum(outliers, axis=0) > 0.5) & valid
+        notes = shapes_notes(removed) + photon_notes(data.observed[valid], found.image[valid], removed[valid])
+    described = describe(noise.mixture, Sampled(data.observed, found.image, weights), profile, setup.units, False)
+    usual = (_USUAL_STRENGTH if setup.geometry.direct else TV_STRENGTHS[0]) / profile.variance**0.5
+    strength = usual if isinstance(settings.strength, str) else settings.strength
+    dark = darkest(found.image, found.variance, data.valid)
+    plan = NetworkPlan(noise, settings.quality, strength, usual, dark, settings.along_time)
+    return Calibration(setup, plan, strength, measured.floor, described, Tally(1, True), tuple(notes))

@@ -1,0 +1,24 @@
+"""Deconvolving denoised data: a network blends, at each pixel, deconvolutions that err in different ways."""
+
+from ...core.arrays import ABSENT, Array
+from ...operators import Operator
+from ..predict.inputs import optics_summary
+from ..predict.networks import Estimate, sharpen_planes
+from .candidates import BlurredData, candidates, with_its_light
+
+
+def sharpened(data: BlurredData, operator: Operator, colour: Array) -> tuple[Estimate, Array]:
+    """Return the sharp image for noise of a given `noise_colour`, and a guess at the scene beyond the frame."""
+    images, misfits, beyond = candidates(data, operator)
+    shape, stack = data.guide.shape, (-1, *data.guide.shape[2:])
+    blurs_volume = operator.volume and operator.blurs_depth
+    image, variance = sharpen_planes(
+        [each.reshape(stack) for each in images],
+        [each.reshape(-1, *each.shape[2:]) for each in misfits],
+        data.variance.reshape(stack),
+        data.guide_variance.reshape(stack),
+        data.dark,
+        optics_summary(operator.own_share, blurs_volume, colour),
+    )
+    image = with_its_light(image.reshape(shape), beyond, data, operator)
+    return Estimate(image, variance.reshape(shape), ABSENT), beyond

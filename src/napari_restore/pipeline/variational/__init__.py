@@ -1,0 +1,1 @@
+"""The solver's route, which the named models take: the image minimises an energy."""
