@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,22 @@ def test_imports_point_one_way(folder):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
                     assert order.index(name) < order.index(parts[0]), (path, name)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports within functions and for type checking count too."""
+    package = Path(napari_restore.__file__).parent
+    paths = {path.relative_to(package).with_suffix("").parts: path for path in package.rglob("*.py")}
+    imports = TopologicalSorter()
+    for parts, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                source = (*parts[: -node.level], *(node.module.split(".") if node.module else ()))
+                for name in (alias.name for alias in node.names):
+                    places = (*source, name), (*source, name, "__init__"), source, (*source, "__init__")
+                    imports.add(parts, next(place for place in places if place in paths))
+    order = list(imports.static_order())  # Raises an error that names any circle.
+    assert order.index(("solver",)) < order.index(("pipeline", "api"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -24,7 +24,7 @@ from .axes import AxesChoice, guess_note
 from .blur import BlurChoice
 from .controls import button, fill_table, folded, form, row, table, tip
 from .docks import purpose_of
-from .layer_box import Follower
+from .follower import Follower
 from .panel import Panel, notifying
 from .result_bar import end_comparisons
 from .scoring import Scored, compare

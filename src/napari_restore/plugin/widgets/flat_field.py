@@ -16,7 +16,7 @@ from ..layers.names import apart
 from ..layers.results import is_aid
 from ..layers.source import full_resolution, placement
 from .controls import form, tip
-from .layer_box import Follower
+from .follower import Follower
 from .panel import Panel, notifying
 from .worker import at_once
 

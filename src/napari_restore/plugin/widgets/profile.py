@@ -23,7 +23,7 @@ from ..layers.source import full_resolution, length_unit, steps
 from . import jobs, plots
 from .controls import button, form, row, tip
 from .curtain import canvas_of
-from .layer_box import Follower
+from .follower import Follower
 from .panel import Panel, notifying
 from .plot_view import PlotView
 from .plots import BAND_DEVIATIONS, Curve

@@ -23,7 +23,7 @@ from . import plots
 from .blur import pixel_sizes, widths_text
 from .controls import Choice, form, number, tip
 from .docks import bring_forward
-from .layer_box import Follower
+from .follower import Follower
 from .panel import Panel, notifying, open_panels
 from .plot_view import PlotView
 from .worker import at_once

@@ -21,7 +21,7 @@ from .axes import AxesChoice
 from .blur import BlurChoice
 from .controls import Choice, folded, form, number, row, tip
 from .docks import purpose_of
-from .layer_box import Follower
+from .follower import Follower
 from .options import OptionControls
 from .panel import Panel, notifying
 from .preview import Preview

@@ -17,7 +17,7 @@ from ..layers.runs import mixes
 from ..layers.source import Inputs, is_layer
 from .blur import BlurChoice
 from .controls import form, number, tip
-from .layer_box import Follower
+from .follower import Follower
 from .panel import Panel, notifying
 from .worker import at_once
 
