@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from .arrays import Array, Mask, dot
-from .parallel import kernel, parallel_map, strips
+from .parallel import in_parts, kernel, strip_height
 
 CELL = 4  # The side of one of `cells`, in pixels.
 # `fill` averages known pixels over this width. The next coarser level has this weight, so it counts only in wide gaps.
@@ -30,16 +30,17 @@ def _by_strips(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
 
     @wraps(function)
     def filtered(image: Array) -> Array:
-        if len(parts := strips(image, 32)) == 1:
+        height, step = image.shape[-2], max(strip_height(image), 32)
+        if height <= step:
             return function(image)
         result = np.empty(image.shape, image.dtype)
 
-        def strip(rows: slice) -> None:
-            top = max(rows.start - 2, 0)
-            wider = function(image[..., top : rows.stop + 2, :])
-            result[..., rows, :] = wider[..., rows.start - top : rows.stop - top, :]
+        def strip(top: int, bottom: int) -> None:
+            first = max(top - 2, 0)
+            wider = function(image[..., first : bottom + 2, :])
+            result[..., top:bottom, :] = wider[..., top - first : bottom - first, :]
 
-        parallel_map(strip, parts, image.size)
+        in_parts(strip, height, image.size, step)
         return result
 
     return filtered

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
@@ -123,25 +124,28 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T], size: int = WOR
     return results
 
 
-def in_parts(function: Callable[[int, int], object], length: int, size: int) -> None:
-    """Call ``function(start, stop)`` on a part of ``range(length)`` for each thread."""
+def in_parts(function: Callable[[int, int], object], length: int, size: int, step: int = 0) -> None:
+    """Call ``function(start, stop)`` on parts of ``range(length)``: one for each thread, or each a `step` long."""
     count = threads(size)
-    if count == 1:
+    if count == 1 and not step:
         function(0, length)
     else:
-        parallel_map(lambda part: function(length * part // count, length * (part + 1) // count), range(count))
+        starts = range(0, length, step) if step else [length * part // count for part in range(count)]
+        parallel_map(lambda part: function(*part), pairwise([*starts, length]), size)
 
 
-def strips(array: Any, fewest_rows: int = 1) -> list[slice]:
-    """Return runs of an array's rows that are small enough for their temporary values to stay in the cache."""
-    height = array.shape[-2]
-    step = max(_CACHED * height // array.size, fewest_rows)
-    return [slice(top, top + step) for top in range(0, height, step)]
+def strip_height(array: Any) -> int:
+    """Return a number of an array's rows that is small enough for their temporary values to stay in the cache."""
+    return max(_CACHED * array.shape[-2] // array.size, 1)
 
 
 def by_strips(function: Callable[..., object], *arrays: Any) -> None:
-    """Call a function on the `strips` of like arrays."""
-    parallel_map(lambda rows: function(*(each[..., rows, :] for each in arrays)), strips(arrays[0]), arrays[0].size)
+    """Call a function on strips of the rows of like arrays."""
+
+    def strip(top: int, bottom: int) -> None:
+        function(*(each[..., top:bottom, :] for each in arrays))
+
+    in_parts(strip, arrays[0].shape[-2], arrays[0].size, strip_height(arrays[0]))
 
 
 class _BlasLimit:
