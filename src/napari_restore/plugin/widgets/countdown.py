@@ -1,4 +1,4 @@
-"""The time that a job has left, from how far it has come."""
+"""Which of a job's reports of progress to show, and the time that it has left."""
 
 import time
 from collections.abc import Callable
@@ -13,8 +13,8 @@ _LEAST_SECONDS, _LEAST_FRACTION = 1.0, 0.03
 _GAP_SHARE, _LONGEST_GAP_SECONDS = 0.1, 1.0
 
 
-class Countdown:
-    """Words a job's progress, which began when this was made."""
+class Throttle:
+    """Thins the reports of a job, which began when this was made."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._started = clock, clock()
@@ -27,6 +27,13 @@ class Countdown:
             return False
         self._message, self._next_update = progress.message, spent + min(_GAP_SHARE * spent, _LONGEST_GAP_SECONDS)
         return True
+
+
+class Countdown:
+    """Words a job's progress, which began when this was made."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._started = clock, clock()
 
     def text(self, progress: Progress) -> str:
         """Return what the job is doing and, once that can be told, for how much longer."""

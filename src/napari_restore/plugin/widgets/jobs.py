@@ -27,7 +27,7 @@ from ..layers.regions import warm_up_shapes
 from ..layers.source import Inputs, Region
 from .worker import Job, without_traceback
 
-_SECONDS_BETWEEN_PICTURES, _SECONDS_BETWEEN_REPORTS = 0.3, 0.05
+_SECONDS_BETWEEN_PICTURES = 0.3
 _SHARE_FOR_PICTURES = 0.04  # Of the run's time, for making them. Drawing them costs about as much again.
 _SHARE_BEFORE_UNCERTAINTY = 0.4  # A named model is somewhat quicker than the run of `auto` that judges it.
 
@@ -92,15 +92,12 @@ def in_memory(inputs: Inputs, watched: Region | None, stop: threading.Event) -> 
     job = Restoration(data, settings, mask)
     starts = [part.start for part in inputs.region] or [0] * len(inputs.data.shape)
     window = tuple(slice(part.start - at, part.stop - at) for part, at in zip(watched or (), starts, strict=False))
-    next_picture = next_report = time.monotonic()
-    message = ""
+    next_picture = time.monotonic()
     for progress in job:
         if stop.is_set():
             break
+        yield progress
         now = time.monotonic()
-        if now >= next_report or progress.message != message:
-            next_report, message = now + _SECONDS_BETWEEN_REPORTS, progress.message
-            yield progress
         if watched is not None and now >= next_picture and job.has_estimate:
             yield picture_of(job.estimate(window), data[window], watched, settings)
             next_picture = time.monotonic() + max(

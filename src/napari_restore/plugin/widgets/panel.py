@@ -185,7 +185,7 @@ class Panel(Container):
 
     def on_yield(self, event: Any) -> Any:
         """Show a job's progress."""
-        if isinstance(event, Progress) and self.countdown.is_due(event):
+        if isinstance(event, Progress):
             self._bar.setValue(int(1000 * event.fraction))
             self.status.setText(self.countdown.text(event))
 

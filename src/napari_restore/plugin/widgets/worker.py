@@ -12,6 +12,7 @@ from napari.qt.threading import create_worker
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from ...result import Progress
+from .countdown import Throttle
 
 Job = Callable[[threading.Event], Generator[Any, None, Any]]
 
@@ -27,8 +28,8 @@ class Task:
     job : callable
         Takes the event that asks it to stop, and returns a generator.
     on_yield, on_return, on_error : callable
-        Get what it yields, returns or raises, in order, on the GUI thread. One that has much to do returns a
-        generator, which is advanced a step in each turn of the event loop.
+        Get what it yields, returns or raises, in order, on the GUI thread. Reports of progress are thinned. One that
+        has much to do returns a generator, which is advanced a step in each turn of the event loop.
     on_end : callable
         Called last, even after `abandon`.
     """
@@ -58,9 +59,11 @@ class Task:
         job, self._job = self._job, None
         assert job is not None
         try:
-            steps = job(self.stop)
+            steps, throttle = job(self.stop), Throttle()
             while True:
                 event = [next(steps)]
+                if isinstance(event[0], Progress) and not throttle.is_due(event[0]):
+                    continue
                 heavy = not isinstance(event[0], Progress | None)
                 self._taken.clear()
                 yield "yield", event
