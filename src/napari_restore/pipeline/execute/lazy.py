@@ -6,7 +6,6 @@ from bisect import bisect_left
 from collections import OrderedDict
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import dask.array as da
@@ -96,7 +95,7 @@ def _graph(plan: Plan, solver: _TileSolver) -> da.Array:
         place = tuple(bisect_left(each, part.start) for each, part in zip(cuts, kept, strict=True))
         within = tuple(at - part.start if isinstance(at, int) else at for at, part in zip(plane, read, strict=True))
         solve = partial(solver.solve, place, Task(group, within, tile._replace(outer=EVERYWHERE)))
-        tasks[(name, 0, *place)] = (solve, _reader(request.image, read), _reader(request.mask, read))
+        tasks[(name, 0, *place)] = (solve, _reader(request.image, read, tasks), _reader(request.mask, read, tasks))
     sources = [each for each in (request.image, request.mask) if isinstance(each, da.Array)]
     stacked = 2 + len(plan.weight_names) + plan.knows_uncertainty + gives_pattern(request.settings)
     chunks = ((stacked,), *(tuple(map(int, np.diff(each))) for each in cuts))
@@ -121,30 +120,15 @@ def _with_neighbours(request: Request, window: Window) -> Window:
     return (*window[:axis], frames, *window[axis + 1 :])
 
 
-def _reader(array: Any, window: Window) -> Any:
-    """Return the task that reads a window: from a dask array's own chunks, or straight from a store."""
+def _reader(array: Any, window: Window, tasks: dict) -> Any:
+    """Return the task that reads a window: straight from a store, or from dask's slices, which go into `tasks`."""
     if array is None:
         return None
     if isinstance(array, np.ndarray):
         return array[window]
     if not isinstance(array, da.Array):
         return (partial(array.__getitem__, window),)
-    touched = []
-    for sizes, part in zip(array.chunks, window, strict=True):
-        starts = np.cumsum([0, *sizes])
-        numbers = range(int(np.searchsorted(starts, part.start, "right")) - 1, int(np.searchsorted(starts, part.stop)))
-        touched.append([(number, int(starts[number]) - part.start) for number in numbers])
-    places, corners = zip(*(zip(*cell, strict=True) for cell in product(*touched)), strict=True)
-    shape = tuple(part.stop - part.start for part in window)
-    return (partial(_assemble, shape, corners), [(array.name, *place) for place in places])
-
-
-def _assemble(shape: tuple[int, ...], corners: tuple[tuple[int, ...], ...], chunks: list[NDArray]) -> NDArray:
-    """Return a window from the chunks that touch it, given each chunk's corner relative to it."""
-    window = np.empty(shape, chunks[0].dtype)
-    for corner, chunk in zip(corners, chunks, strict=True):
-        into = tuple(slice(max(at, 0), min(at + n, end)) for at, n, end in zip(corner, chunk.shape, shape, strict=True))
-        window[into] = chunk[
-            tuple(slice(part.start - at, part.stop - at) for part, at in zip(into, corner, strict=True))
-        ]
-    return window
+    part = array[window]
+    if part.name != array.name:  # A layer for each tile would make every view of a long series slow.
+        tasks.update(part.dask.layers[part.name])
+    return (np.block, part.__dask_keys__())
