@@ -27,6 +27,7 @@ _SEARCH, _BLURRED_SEARCH = 1.4, 4.5  # The same for the solver's search.
 _MIXED, _SEARCH_IN_SOLVES, _VOLUME, _ALONG_TIME = 4.0, 7.0, 3.0, 2.0  # Factors on those.
 _ONE_LEVEL = 3.0  # A constant variance is fitted this many times faster than one that follows the intensity.
 _SEEKING = 0.7  # Seconds that the search for a PSF adds to predicting, whatever the image's size.
+_AFTER_SEEKING = 0.2  # The share of the fit that is left where that search has measured the same sample.
 _OVERDUE = 0.25  # A stage that is overdue is expected to go on for this share of the time that it has taken.
 _INERTIA = 0.03  # The weight of the speed so far against a new timing: in seconds, or as a share of a stage.
 
@@ -54,7 +55,8 @@ def usual_costs(request: Request, learnt: bool, pixels: int) -> Costs:
         search = volume_factor * (_BLURRED_SEARCH if blurred else _SEARCH) * (_MIXED if request.model.mixed else 1)
         fit /= 1 if request.model.follows_intensity or volume_factor > 1 else _ONE_LEVEL
         trial = tile = search / _SEARCH_IN_SOLVES
-    return Costs(fit + _SEEKING, fit, search * sample, trial * sample, 0.0 if whole else tile * colours * pixels)
+    seeking, fit = fit + _SEEKING, fit * (_AFTER_SEEKING if request.seeks_psf and whole else 1)
+    return Costs(seeking, fit, search * sample, trial * sample, 0.0 if whole else tile * colours * pixels)
 
 
 class Pace:

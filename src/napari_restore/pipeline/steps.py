@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..core.axes import Index
 from ..core.progress import announce, shown_as
 from .blind.search import Blur
-from .blind.seek import seek_blur
+from .blind.seek import Survey, seek_blur
 from .blind.width import fitting_scale, width_notes
 from .calibration import Calibration
 from .check.notes import measurement_notes
@@ -47,17 +47,26 @@ class GroupFit(NamedTuple):
 
 def fit_group(request: Request, group: Index, blur: Blur | None = None) -> GroupFit:
     """Take a group's sample through the steps. A `blur` that is sought and not given is found first."""
+    survey = None
     if request.seeks_psf:
-        blur = blur or seek_blur(request, group)
+        blur, survey = seek_blur(request, group) if blur is None else (blur, None)
         request = request.with_psfs([blur.psf])
     announce("fit")
     prepared = prepare(request, group)
-    prediction = predict(*prepared.tile.data, prepared.levels, prepared.step)
-    measured = measure(request, prepared, prediction)
+    measured = _predict_and_measure(request, prepared, survey)
     calibration, solution = _calibrate_and_solve(request, prepared, measured)
     calibration = checked(calibration, solution, measured.guide, guessed=blur is not None)
     whole = outcome_of(solution, prepared.tile, calibration) if prepared.sample.whole else None
     return GroupFit(group, calibration, blur, whole)
+
+
+def _predict_and_measure(request: Request, prepared: Prepared, survey: Survey | None) -> Measurement:
+    """Measure the noise against a first estimate, unless the search for the blur has done so on the same data."""
+    if survey is None or not survey.holds(prepared.tile.data):
+        return measure(request, prepared, predict(*prepared.tile.data, prepared.levels, prepared.step))
+    if request.model.one_gaussian and not prepared.setup.geometry.direct:  # Under a blur, more outliers count as noise.
+        return measure(request, prepared, survey.measured.local.prediction)
+    return survey.measured
 
 
 def _calibrate_and_solve(request: Request, prepared: Prepared, measured: Measurement) -> tuple[Calibration, Solution]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from ...core.progress import announce, checkpoint, stoppable
 from ...psf.computed import optics_of
 from ...psf.optics import at_depth
 from ...psf.preparation import prepare_psf
-from ..fit.measurement import measure
+from ..fit.measurement import Measurement, measure
 from ..predict.prediction import predict
 from ..prepare.group import prepared_under, sample_of
+from ..prepare.setup import Working
 from ..request import Request
 from ..stripes.planes import detect_stripes
 from .power import Power
@@ -26,27 +28,42 @@ _TOO_SMALL = "The image is too small, or has too many gaps, to find a blur from.
 _FAR_OFF = "The PSF is over twice too wide or too narrow for this image, so the blur was sought without it."
 
 
-def seek_blur(request: Request, group: Index) -> Blur:
-    """Return the blur of a group. If the search is stopped, that is the given one or none."""
+class Survey(NamedTuple):
+    """The data in which a blur is sought, and their noise as measured with no PSF."""
+
+    data: Working
+    measured: Measurement
+
+    def holds(self, data: Working) -> bool:
+        """Tell whether these are the same data. A large image's crops differ once the PSF is known."""
+        return all(map(np.array_equal, self.data, data))  # type: ignore[arg-type]
+
+
+def seek_blur(request: Request, group: Index) -> tuple[Blur, Survey | None]:
+    """Return a group's blur, and what was measured for it. If the search is stopped, that is the given PSF or none."""
     announce("seeking")
+    survey = None
     with stoppable():
-        return _sought(request, group)
-    return _as_given(request.psf(group))
+        survey = _surveyed(request, group)
+        return _sought(request, request.psf(group), survey.measured), survey
+    return _as_given(request.psf(group)), survey
 
 
 def _as_given(psf: np.ndarray | None) -> Blur:
     return Blur(None, "sharp") if psf is None else Blur(psf, "refined", (1.0,))
 
 
-def _sought(request: Request, group: Index) -> Blur:
+def _surveyed(request: Request, group: Index) -> Survey:
     sample, setup, _ = sample_of(request, group)
-    given = request.psf(group)
     setup = replace(setup, geometry=replace(setup.geometry, psf=None), mosaic=False)
     prepared = prepared_under(setup, sample)
     # Stripes would pass for a long motion.
     if not setup.stripe_directions and (striped := detect_stripes(*prepared.data)):
         prepared = prepared_under(replace(setup, stripe_directions=tuple(striped)), sample)
-    measured = measure(request, prepared, (predict(*prepared.data, prepared.levels, prepared.step)))
+    return Survey(prepared.data, measure(request, prepared, predict(*prepared.data, prepared.levels, prepared.step)))
+
+
+def _sought(request: Request, given: np.ndarray | None, measured: Measurement) -> Blur:
     checkpoint()
     volume = request.layout.size("Z") >= _FEWEST_PLANES if given is None else given.ndim == 3
     spectrum = partial(
