@@ -1,10 +1,11 @@
 """Nothing is computed twice, or thrown away."""
 
+import dask.array as da
 import numpy as np
 import pytest
 
 from napari_restore import psf, restore, simulate
-from napari_restore.pipeline import steps
+from napari_restore.pipeline import plan, steps
 from napari_restore.pipeline.blind import seek
 
 
@@ -28,3 +29,28 @@ def test_seeking_the_blur_and_fitting_share_a_prediction(model, measurements, ca
     sought = restore(frame, model, psf="auto")
     assert (len(predicted), len(measured)) == (1, measurements)
     np.testing.assert_allclose(sought.image, restore(frame, model, psf=sought.psf).image, atol=2e-3)
+
+
+def test_a_small_lazy_volume_is_solved_once(shapes, count):
+    volume, tiles = simulate.gaussian(np.stack([shapes[:40, :40]] * 6), 0.05), count("restore_tile", plan)
+    lazy = restore(da.from_array(volume, chunks=20), axes="ZYX").image.compute()
+    assert not tiles
+    np.testing.assert_array_equal(lazy, restore(volume, axes="ZYX").image)
+
+
+def test_a_lazy_series_keeps_only_the_frames_that_it_has_room_for(shapes, count):
+    series = np.stack([simulate.gaussian(shapes[:48, :48], 0.05, seed) for seed in range(12)])
+    settings = {"axes": "TYX", "share_frames": False, "strength": 10, "memory_limit": 0.002}
+    tiles, result = count("restore_tile", plan), restore(da.from_array(series), "rof", **settings)
+    result.image[0].compute()
+    assert not tiles
+    result.image[-1].compute()
+    assert tiles
+
+
+def test_a_plane_that_was_its_own_sample_is_not_solved_again_in_tiles(smooth, count):
+    frame, tiles = simulate.gaussian(smooth, 0.02), count("restore_tile", plan)
+    frame[100, 100] = 1e4
+    whole, limited = (restore(frame, "rof", psf=psf.box(3), memory_limit=limit) for limit in (None, 0.003))
+    assert not tiles and limited.notes == whole.notes and any(note.startswith("1 lone") for note in whole.notes)
+    np.testing.assert_array_equal(limited.image, whole.image)

@@ -24,6 +24,11 @@ class Outcome(NamedTuple):
     blank: Mask | None
     tally: Tally
 
+    @property
+    def nbytes(self) -> int:
+        """The size of its arrays."""
+        return sum(each.nbytes for each in self if isinstance(each, np.ndarray))
+
     def cut(self, region: Region) -> "Outcome":
         """Return a part of it."""
         arrays = {name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)}

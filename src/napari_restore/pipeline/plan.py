@@ -78,14 +78,21 @@ class Plan:
                 for tile in parts:
                     yield Task(number, plane, tile)
 
+    def at_hand(self, task: Task) -> Outcome | None:
+        """Return a tile's part of its group's sample, where that was all of the plane and has been restored."""
+        if (whole := self.fits[task.group].whole) is None:
+            return None
+        if any(part.start for part in task.tile.inner):  # Only the first tile counts the plane's spikes.
+            whole = whole._replace(tally=whole.tally._replace(spikes=0))
+        return whole.cut(task.tile.inner)
+
     def restore(self, task: Task, source: Request | None = None) -> Outcome:
         """Return the part of a tile's restoration that is kept. Its pixels may come from another `source`."""
-        fit = self.fits[task.group]
-        if fit.whole is not None:
-            return fit.whole.cut(task.tile.inner)
+        if (outcome := self.at_hand(task)) is not None:
+            return outcome
         pixels = (source or self.request).pixels(task.plane, task.tile.outer)
         with blas_limited():
-            return restore_tile(pixels, fit.calibration).cut(task.tile.kept)
+            return restore_tile(pixels, self.fits[task.group].calibration).cut(task.tile.kept)
 
 
 def make_plan(
@@ -109,6 +116,4 @@ def make_plan(
     if request.seeks_psf:
         request = request.with_psfs([blur.psf for blur in blurs.values() if blur is not None])
         edges = tile_edges(request, lazy)
-    if any(len(cuts) > 2 for cuts in edges) and numbers is None and not stopping():
-        fits = {number: fit._replace(whole=None) for number, fit in fits.items()}
     return Plan(request, fits, edges, began)

@@ -36,10 +36,12 @@ def truth():
         ("auto", None, 0.02, 0.016),
     ],
 )
-def test_tiles_give_the_whole_result_with_no_seam(model, kernel, impulses, limit, truth):
+def test_tiles_give_the_whole_result_with_no_seam(model, kernel, impulses, limit, truth, monkeypatch):
     observed = simulate.gaussian(truth if kernel is None else simulate.blur(truth, kernel), 0.02)
     observed = simulate.random_valued(observed, impulses, (0, 1), seed=1)
     whole = restore(observed, model, psf=kernel).image
+    # A plane this small is its own sample, whose restoration would be kept.
+    monkeypatch.setattr(plan, "fit_group", lambda *given, real=plan.fit_group: real(*given)._replace(whole=None))
     lazy = restore(da.from_array(observed, chunks=100), model, psf=kernel, memory_limit=cores() * limit).image
     assert lazy.numblocks[1] > 1
     for tiled in (lazy.compute(), restore(observed, model, psf=kernel, memory_limit=limit).image):

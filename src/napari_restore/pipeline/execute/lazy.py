@@ -4,6 +4,7 @@ import threading
 import uuid
 from bisect import bisect_left
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,8 +19,10 @@ from ...core.parallel import thread_limit
 from ...core.progress import cancelled_by
 from ...result import Result
 from ..assemble import Arrays, assemble, gives_pattern, tally_of_samples, untouched
+from ..outcome import Outcome
 from ..plan import Plan, Task, make_plan
 from ..request import EVERYWHERE, Region, Request
+from ..steps import GroupFit
 from ..tiles import memory_limit
 
 _MOST_CACHED_BYTES = 512 * 2**20
@@ -32,8 +35,17 @@ def restore_lazily(request: Request, stop: threading.Event | None = None) -> Res
 
     Once `stop` is set, tiles in this process raise `CancelledError`.
     """
-    plan = make_plan(request, lazy=True, fitter=lambda _, fit: fit()._replace(whole=None))
-    packed = _graph(plan, _TileSolver(plan, min(memory_limit(request) / 8, _MOST_CACHED_BYTES), stop))
+    cached_bytes = room = min(memory_limit(request) / 8, _MOST_CACHED_BYTES)
+
+    def fit_and_keep(_: int, fit_group: Callable[[], GroupFit]) -> GroupFit:
+        """Keep the planes that were restored as their own samples, but not all those of a long series."""
+        nonlocal room
+        fit = fit_group()
+        room -= 0 if fit.whole is None else fit.whole.nbytes
+        return fit if room >= 0 else fit._replace(whole=None)
+
+    plan = make_plan(request, lazy=True, fitter=fit_and_keep)
+    packed = _graph(plan, _TileSolver(plan, cached_bytes, stop))
     end = 2 + len(plan.weight_names)
     uncertainty = packed[end] if plan.knows_uncertainty else None
     pattern = packed[-1] if gives_pattern(request.settings) else None
@@ -48,7 +60,9 @@ class _TileSolver:
     """Restores tiles, and keeps the latest so that a tile's image, residual and weights cost one solve."""
 
     def __init__(self, plan: Plan, cached_bytes: float = 0, stop: threading.Event | None = None) -> None:
-        self._plan = replace(plan, request=plan.request.with_pixels(None, None))  # They arrive through the graph.
+        # Every task carries the plan to its worker, so pixels arrive through the graph instead.
+        fits = {number: fit._replace(whole=None) for number, fit in plan.fits.items()}
+        self._plan = replace(plan, request=plan.request.with_pixels(None, None), fits=fits)
         self._cached_bytes, self._stop, self._lock = cached_bytes, stop or threading.Event(), threading.Lock()
         self._cache: OrderedDict[Any, list] = OrderedDict()
 
@@ -56,24 +70,24 @@ class _TileSolver:
         # A cluster's scheduler keeps what is still needed, so a worker keeps nothing.
         return type(self), (self._plan,)
 
-    def solve(self, key: Any, task: Task, values: NDArray, mask: NDArray | None) -> NDArray:
+    def solve(self, key: Any, task: Task, at_hand: Outcome | None, values: NDArray, mask: NDArray | None) -> NDArray:
         """Return a tile's image, residual, weights, and any uncertainty and pattern, stacked."""
         with self._lock:
             entry = self._cache.setdefault(key, [threading.Lock(), None])
             self._cache.move_to_end(key)
         with entry[0]:
             if entry[1] is None:
-                entry[1] = self._solved(task, np.asarray(values), mask)
+                entry[1] = self._solved(task, at_hand, np.asarray(values), mask)
         with self._lock:
             while sum(packed.nbytes for _, packed in self._cache.values() if packed is not None) > self._cached_bytes:
                 self._cache.popitem(last=False)
         return entry[1].copy()
 
-    def _solved(self, task: Task, values: NDArray, mask: NDArray | None) -> NDArray:
+    def _solved(self, task: Task, at_hand: Outcome | None, values: NDArray, mask: NDArray | None) -> NDArray:
         plan, source = self._plan, self._plan.request.with_pixels(values, mask)
         # dask runs as many tasks as there are cores, so each keeps to one.
         with thread_limit(1), cancelled_by(self._stop):
-            outcome = plan.restore(task, source)
+            outcome = at_hand or plan.restore(task, source)
         arrays = untouched(plan, values[_window(source, task.plane, task.tile.kept)])
         arrays.write(plan, task.group, next(source.layout.indices("CT")), EVERYWHERE, outcome)
         image, residual, weights, *others = arrays
@@ -89,12 +103,13 @@ def _graph(plan: Plan, solver: _TileSolver) -> da.Array:
         for letter, length in zip(request.layout.axes, request.layout.shape, strict=True)
     ]
     tasks: dict[Any, Any] = {}
-    for group, plane, tile in plan.tasks():
+    for task in plan.tasks():
+        group, plane, tile = task
         kept, read = (_window(request, plane, region) for region in (tile.inner, tile.outer))
         read = _with_neighbours(request, read)
         place = tuple(bisect_left(each, part.start) for each, part in zip(cuts, kept, strict=True))
         within = tuple(at - part.start if isinstance(at, int) else at for at, part in zip(plane, read, strict=True))
-        solve = partial(solver.solve, place, Task(group, within, tile._replace(outer=EVERYWHERE)))
+        solve = partial(solver.solve, place, Task(group, within, tile._replace(outer=EVERYWHERE)), plan.at_hand(task))
         tasks[(name, 0, *place)] = (solve, _reader(request.image, read, tasks), _reader(request.mask, read, tasks))
     sources = [each for each in (request.image, request.mask) if isinstance(each, da.Array)]
     stacked = 2 + len(plan.weight_names) + plan.knows_uncertainty + gives_pattern(request.settings)
