@@ -31,6 +31,14 @@ def test_seeking_the_blur_and_fitting_share_a_prediction(model, measurements, ca
     np.testing.assert_allclose(sought.image, restore(frame, model, psf=sought.psf).image, atol=2e-3)
 
 
+@pytest.mark.parametrize(("settings", "trials"), [({}, 0), ({"strength": 30}, 1), ({"psf": psf.box(3)}, 1)])
+def test_crops_are_restored_only_where_there_is_something_to_check(settings, trials, shapes, count):
+    series = np.stack([simulate.gaussian(shapes[:48, :48], 0.05, seed) for seed in range(2)])
+    solved = count("solve", steps.learnt)
+    restore(series, axes="TYX", **settings)
+    assert len(solved) == trials + len(series)
+
+
 def test_a_small_lazy_volume_is_solved_once(shapes, count):
     volume, tiles = simulate.gaussian(np.stack([shapes[:40, :40]] * 6), 0.05), count("restore_tile", plan)
     lazy = restore(da.from_array(volume, chunks=20), axes="ZYX").image.compute()

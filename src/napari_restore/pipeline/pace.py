@@ -51,6 +51,7 @@ def usual_costs(request: Request, learnt: bool, pixels: int) -> Costs:
     if learnt:
         search, trial = 0.0, volume_factor * (_DECONVOLVING if blurred else _POLISHING)
         tile = (_PREDICTING + trial) * (_ALONG_TIME if settings.along_time else 1)
+        trial *= whole or blurred or settings.strength != "auto"  # Other crops are not solved.
     else:
         search = volume_factor * (_BLURRED_SEARCH if blurred else _SEARCH) * (_MIXED if request.model.mixed else 1)
         fit /= 1 if request.model.follows_intensity or volume_factor > 1 else _ONE_LEVEL

@@ -55,6 +55,8 @@ def fit_group(request: Request, group: Index, blur: Blur | None = None) -> Group
     prepared = prepare(request, group)
     measured = _predict_and_measure(request, prepared, survey)
     calibration, solution = _calibrate_and_solve(request, prepared, measured)
+    if solution is None:
+        return GroupFit(group, calibration, blur, None)
     calibration = checked(calibration, solution, measured.guide, guessed=blur is not None)
     whole = outcome_of(solution, prepared.tile, calibration) if prepared.sample.whole else None
     return GroupFit(group, calibration, blur, whole)
@@ -69,13 +71,18 @@ def _predict_and_measure(request: Request, prepared: Prepared, survey: Survey | 
     return survey.measured
 
 
-def _calibrate_and_solve(request: Request, prepared: Prepared, measured: Measurement) -> tuple[Calibration, Solution]:
+def _calibrate_and_solve(
+    request: Request, prepared: Prepared, measured: Measurement
+) -> tuple[Calibration, Solution | None]:
     """Fit the mixture and solve the sample: by the networks where they can, and otherwise by the solver."""
     calibration: Calibration | None = learnt_fit.calibrate(request, prepared, measured)
     setup, tile, scale = prepared.setup, prepared.tile, fitting_scale(prepared, measured)
     notes = [*prepared.notes, *measurement_notes(prepared, measured), *width_notes(scale, calibration is not None)]
     if calibration is not None:  # Only the networks' route narrows a PSF that is too wide.
         setup = replace(setup, geometry=setup.geometry.narrowed(scale))
+        # With no blur to undo and no given strength, solving crops would only check the network against itself.
+        if setup.geometry.direct and request.settings.strength == "auto" and not prepared.sample.whole:
+            return replace(calibration, notes=(*notes, *calibration.notes)), None
     operator = prepared.sample.operator(setup.geometry, tile.data)
     with shown_as(partial(users_image, tile, setup, operator, measured.floor) if prepared.sample.whole else None):
         if calibration is not None:
