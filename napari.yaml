@@ -105,6 +105,9 @@ contributions:
     - id: napari-restore.sample_beads
       title: "Beads: widefield volume (Automatic)"
       python_name: napari_restore.samples:beads
+    - id: napari-restore.sample_nucleus
+      title: "Nucleus: two channels with their optics (Automatic)"
+      python_name: napari_restore.samples:nucleus
     - id: napari-restore.sample_series
       title: "Dim series with drift and a flash (Automatic)"
       python_name: napari_restore.samples:series
@@ -184,6 +187,9 @@ contributions:
     - key: beads
       command: napari-restore.sample_beads
       display_name: "Beads: widefield volume (Automatic)"
+    - key: nucleus
+      command: napari-restore.sample_nucleus
+      display_name: "Nucleus: two channels with their optics (Automatic)"
     - key: series
       command: napari-restore.sample_series
       display_name: "Dim series with drift and a flash (Automatic)"

@@ -62,6 +62,25 @@ def ome_set(folder, data, companion=False):
         tifffile.imwrite(folder / f"z{z}.ome.tif", plane, description=start.format(z) + body, metadata=None)
 
 
+def ome_stack(path, data, spacing, emissions, mode="WideField", channel="", lens='LensNA="1.3" Immersion="Oil"'):
+    """An OME-TIFF with the axes CZYX, and its optics. A channel whose wavelength is None does not state it."""
+    channels = "".join(
+        f'<Channel ID="Channel:0:{number}" Name="c{number}" SamplesPerPixel="1" AcquisitionMode="{mode}" {channel} '
+        + (f'EmissionWavelength="{emission}"/>' if emission else "/>")
+        for number, emission in enumerate(emissions)
+    )
+    sizes = " ".join(f'Size{axis}="{n}"' for axis, n in zip("TCZYX", (1, *data.shape), strict=True))
+    sizes += "".join(f' PhysicalSize{axis}="{size}"' for axis, size in zip("ZYX", spacing, strict=True))
+    description = (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
+        f'<Instrument ID="Instrument:0"><Objective ID="Objective:0" {lens}/></Instrument>'
+        '<Image ID="Image:0"><InstrumentRef ID="Instrument:0"/><ObjectiveSettings ID="Objective:0"/>'
+        f'<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" {sizes}>{channels}<TiffData/></Pixels>'
+        "</Image></OME>"
+    )
+    tifffile.imwrite(path, data, description=description, metadata=None, photometric="minisblack")
+
+
 def lif(path, series):
     """A LIF of 16-bit images. Each has its data, its (dimension's number, length, unit) outermost first, and more XML.
 

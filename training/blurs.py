@@ -1,31 +1,33 @@
-"""Blurred training examples: random optics, a PSF that is known only roughly, and the product's deconvolutions."""
+"""The sharpener's examples: random optics, a PSF that is known only roughly, and the product's deconvolutions."""
 
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
-from detectors import Exposure, additive, counting, speckle
-from examples import Pool, drawn_known, stars
+import volumes
+from detectors import Exposure, additive, counting, seeded, speckle
+from examples import Example, drawn_known
+from library import Library
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scenes import SIDE, between
+from scenes import SIDE, between, stars
 from scipy import ndimage, signal
 
 from napari_restore import Settings, psf
 from napari_restore.core.filters import smooth
-from napari_restore.models import MODELS
 from napari_restore.pipeline.blind.width import fitting_scale
 from napari_restore.pipeline.fit.measurement import measure
 from napari_restore.pipeline.learnt.calibrate import calibrate
 from napari_restore.pipeline.learnt.candidates import candidates
 from napari_restore.pipeline.learnt.solve import before_deconvolution
 from napari_restore.pipeline.predict.inputs import BASE, optics_summary, sharpening_inputs
-from napari_restore.pipeline.predict.prediction import predict
+from napari_restore.pipeline.predict.prediction import Optics, predict_sample
 from napari_restore.pipeline.prepare.group import prepare
-from napari_restore.pipeline.prepare.units import Units
 from napari_restore.pipeline.request import Request
 
-_CROP, _VOLUME = 112, (20, 56, 56)
-_VOLUME_SHARE, _SLICES = 0.09, 6
+# An example is a quarter of a frame, or one plane of a volume.
+_TILE, _CROP, _VOLUME = 56, 112, (20, 56, 56)
+_VOLUME_SHARE, _SLICES = 0.2, 10
+_SCENES_PER_FRAME = 4  # Deconvolving is slow, so fewer frames are made than the library has scenes, and used again.
 
 
 def _shake(rng: Generator) -> NDArray:
@@ -58,12 +60,11 @@ def _as_known(rng: Generator, kernel: NDArray) -> NDArray:
     return given / given.sum()
 
 
-def _planar(rng: Generator, pool: Pool) -> tuple[Exposure, NDArray, NDArray]:
+def _planar(rng: Generator, library: Library) -> tuple[Exposure, NDArray, NDArray]:
     """Return a blurred frame, the sharp truth in its units, and the PSF."""
-    scene, soft = pool[rng.integers(len(pool))]
-    scene = np.rot90(scene, rng.integers(4))[:: rng.choice([1, -1])]
-    if not soft and rng.random() < 0.35:
-        scene = smooth(scene, between(rng, 0.4, 1.4))
+    scene, soft = library.plane(rng)
+    if rng.random() < (0.15 if soft else 0.35):
+        scene = smooth(scene, between(rng, 0.4, 2.5))
     if rng.random() < 0.22:
         scene = scene * rng.choice([0, between(rng, 0.01, 1)]) + stars(rng, SIDE, between(rng, 0.35, 1.6))
     if rng.random() < 0.09:
@@ -76,94 +77,71 @@ def _planar(rng: Generator, pool: Pool) -> tuple[Exposure, NDArray, NDArray]:
     blurred = np.maximum(signal.fftconvolve(scene, kernel, "same")[window], 0).astype(np.float32)
     detector = (counting, additive, speckle)[rng.choice(3, p=[0.8, 0.18, 0.02] if soft else [0.45, 0.5, 0.05])]
     gain = between(rng, 1, 25) if detector is not speckle else 1
-    exposure = detector(rng, blurred * np.float32(gain))
+    exposure = seeded(rng, detector)(blurred * np.float32(gain))
     return exposure, exposure.response(np.ascontiguousarray(gain * scene[window], np.float32)), kernel
 
 
 def _solid(rng: Generator) -> tuple[Exposure, NDArray, NDArray]:
-    """The same for a stack of points, fibres, bodies or shells under a microscope."""
-    shape, scene = tuple(np.add(_VOLUME, (8, 16, 16))), 0.0
-
-    def cloud(width: float) -> NDArray:
-        values = ndimage.gaussian_filter(
-            rng.standard_normal(shape, np.float32), (width / between(rng, 1, 2.5), width, width)
-        )
-        return values / values.std()
-
-    for kind in rng.integers(4, size=rng.integers(1, 3)):
-        if kind == 0:
-            part = (rng.random(shape) < between(rng, 1e-4, 5e-3)) * rng.lognormal(0, 0.7, shape)
-        elif kind == 1:
-            part = 1.0 * (np.hypot(cloud(width := between(rng, 5, 10)), cloud(width)) < between(rng, 0.1, 0.3))
-        elif kind == 2:
-            part = (cloud(between(rng, 3, 10)) > rng.uniform(0.5, 2)) * np.exp(rng.uniform(0, 0.5) * cloud(1.5))
-        else:
-            part = 1.0 * (np.abs(cloud(between(rng, 4, 10)) - rng.uniform(0.5, 2)) < between(rng, 0.1, 0.3))
-        part = ndimage.gaussian_filter(part, between(rng, 0.2, 1.3))
-        scene = scene + between(rng, 0.3, 1) * part / (part.max() + 1e-9)
-    if rng.random() < 0.5:  # The stack holds the whole specimen.
-        scene = (
-            scene
-            * ndimage.gaussian_filter1d(np.abs(np.arange(shape[0]) - shape[0] / 2) < 7.0, 1, output=float)[
-                :, None, None
-            ]
-        )
-    if rng.random() < 0.6:
-        pixel = between(rng, 0.06, 0.14)
-        kernel = psf.widefield(
-            na=rng.uniform(0.9, 1.3),
-            wavelength=0.52,
-            spacing=(pixel * rng.uniform(1.5, 3.5), pixel, pixel),
-            shape=(19, 31, 31),
-        )
-    else:
-        kernel = psf.gaussian(between(rng, 0.8, 2) * np.array([between(rng, 0.7, 2), 1, 1]))
-    window, peak, ground = np.s_[4:-4, 8:-8, 8:-8], between(rng, 50, 2e5), between(rng, 0.1, 50)
-    light = peak * np.maximum(signal.fftconvolve(scene, kernel / kernel.sum(), "same")[window], 0) + ground
+    """The same for a specimen under a microscope."""
+    scene, kernel = volumes.specimen(rng, tuple(_VOLUME + 2 * volumes.MARGIN)), volumes.microscope(rng, 0.7)
+    peak, ground = between(rng, 50, 2e5), between(rng, 0.1, 50)
+    light = peak * np.maximum(volumes.inside(signal.fftconvolve(scene, kernel, "same")), 0) + ground
     frame = rng.poisson(light) + rng.normal(0, between(rng, 0.3, 4), light.shape)
-    return Exposure(frame, light), peak * scene[window] + ground, kernel / kernel.sum()
+    return Exposure(frame, light), peak * volumes.inside(scene) + ground, kernel
 
 
-def _before_sharpening(frame: NDArray, known: NDArray | None, kernel: NDArray) -> tuple[tuple, Units] | None:
-    """Run the product up to its deconvolution, so that the network meets the errors of the real noise fit."""
-    settings = Settings(replace(MODELS["auto"], yields_to_solver=False), psf=kernel, axes="ZYX"[-frame.ndim :])
-    request = Request(frame, settings, None if known is None else ~known)
-    prepared = prepare(request, request.groups()[0])
-    data = prepared.tile.data
-    measured = measure(request, prepared, predict(*data, prepared.levels, prepared.step))
-    plan = calibrate(request, prepared, measured).plan
-    operator = prepared.sample.operator(prepared.setup.geometry.narrowed(fitting_scale(prepared, measured)), data)
-    if (blurred := before_deconvolution(data, operator, plan, measured.local)) is None:
-        return None
-    return (blurred, operator, plan.noise.profile.spectra[0].colour), prepared.setup.units
-
-
-def sharpening_examples(rng: Generator, pool: Pool) -> list[tuple[NDArray, ...]]:
-    """Return for each of some planes the inputs, the right change in their unit, and two weights for its error."""
+def _examples(rng: Generator, library: Library) -> list[Example]:
+    """Return for each tile of a frame the inputs, the right change in their unit, and two weights for its error."""
     volume = rng.random() < _VOLUME_SHARE
-    exposure, truth, kernel = _solid(rng) if volume else _planar(rng, pool)
+    exposure, truth, kernel = _solid(rng) if volume else _planar(rng, library)
     frame, known = exposure.frame, None if volume else drawn_known(rng, 0.1, most=0.15, side=_CROP)
     top = np.quantile(frame, 1 - between(rng, 0.001, 0.04)) if rng.random() < 0.1 else np.inf
     bottom = np.quantile(frame, between(rng, 0.01, 0.2)) if rng.random() < 0.1 else -np.inf
-    reached = _before_sharpening(np.clip(frame, bottom, top).astype(np.float32), known, _as_known(rng, kernel))
-    if reached is None or reached[0][0].guide.size != frame.size:
+    settings = Settings(psf=_as_known(rng, kernel), axes="ZYX"[-frame.ndim :])
+    # The product's own steps, so that the network meets the errors of the real noise fit.
+    request = Request(np.clip(frame, bottom, top).astype(np.float32), settings, None if known is None else ~known)
+    prepared = prepare(request, request.groups()[0])
+    prediction = predict_sample(*prepared.data, Optics.of(prepared.setup.geometry), prepared.levels)
+    measured = measure(request, prepared, prediction)
+    operator = prepared.setup.geometry.narrowed(fitting_scale(prepared, measured)).operator(prediction.suspicion.shape)
+    data = before_deconvolution(prepared.data, operator, calibrate(request, prepared, measured).plan, prediction)
+    if data is None:
         return []
-    (data, operator, colour), units = reached
-    truth = units.to_working(np.maximum(truth, bottom)).reshape(data.guide.shape)
+    truth = prepared.setup.units.to_working(np.maximum(truth, bottom)).reshape(data.guide.shape)
     found, examples = candidates(data, operator), []
-    optics = optics_summary(operator.own_share, volume, colour)
+    optics = optics_summary(operator.own_share, volume, measured.profile.spectra[0].colour)
     for z in rng.choice(truth.shape[1], _SLICES if volume else 1, replace=False):
         planes, misfits = ([each[0, z] for each in part] for part in found[:2])
         noise, right = (np.sqrt(data.variance[0, z]), np.sqrt(data.guide_variance[0, z])), truth[0, z]
-        inputs = sharpening_inputs(planes, misfits, *noise, data.dark, optics)
+        detail, context, changes, unit = sharpening_inputs(planes, misfits, *noise, data.dark, optics)
         counted = 1 if known is None else np.minimum(0.01 + 3 * smooth(known, 1), 1) ** 2
         # The error counts against the input's nearby, so the dark half matters, and against the best
         # candidate's overall.
         before = smooth((data.cleaned[0, z] - right) ** 2, 4)
         before += 0.03 * np.median(before) + 1e-16
         best = min(np.mean((plane - right) ** 2 * counted) for plane in planes) + 1e-16
-        weights = counted * inputs.unit**2 / np.stack([before, np.full_like(before, 4 * best)])
-        examples.append(
-            (inputs.detail, inputs.context, inputs.removals, ((right - planes[BASE]) / inputs.unit)[None], weights)
-        )
-    return examples
+        weights = counted * unit**2 / np.stack([before, np.full_like(before, 4 * best)])
+        change = ((right - planes[BASE]) / unit)[None]
+        whole = {"detail": detail, "context": context, "changes": changes, "right": change, "weights": weights}
+        count = len(right) // _TILE
+        for row, column in np.ndindex(count, count):
+            examples.append({key: np.split(np.split(x, count, 1)[row], count, 2)[column] for key, x in whole.items()})
+    return [each for each in examples if all(np.isfinite(x).all() for x in each.values())]
+
+
+@cache
+def _pool(library: Library) -> NDArray:
+    def make() -> NDArray:
+        seeds = ([4, library.validation, number] for number in range(library.count // _SCENES_PER_FRAME + 1))
+        examples = [each for seed in seeds for each in _examples(np.random.default_rng(seed), library)]
+        fields = [(key, np.float32, x.shape) for key, x in examples[0].items()]
+        return np.array([tuple(each.values()) for each in examples], fields)
+
+    return library.stored("deconvolutions", make)
+
+
+def sharpening_example(rng: Generator, library: Library) -> Example:
+    """Return one of the examples that the installed screener and estimator led to, turned at random."""
+    pool = _pool(library)
+    entry, turns, step = pool[rng.integers(len(pool))], rng.integers(4), rng.choice([1, -1])
+    return {key: np.rot90(entry[key], turns, (1, 2))[:, ::step] for key in pool.dtype.names}

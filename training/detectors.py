@@ -1,7 +1,11 @@
-"""Random instruments. Each turns a scene into a frame, and into the mean that many such frames would have."""
+"""Random instruments. Each turns a scene into a frame, and into the mean that many such frames would have.
+
+A scene is a square plane or a stack of them. The same seed gives the same instrument for any scene of one shape.
+"""
 
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +32,24 @@ class Exposure(NamedTuple):
     response: Filter = np.asarray
 
 
+Detector = Callable[[NDArray], Exposure]
+
+
 def _taps(*values: float) -> NDArray:
     return np.array(values, np.float32)
 
 
 def _normal(rng: Generator, shape: tuple[int, ...]) -> NDArray:
     return rng.standard_normal(shape, np.float32)
+
+
+def _apart(rng: Generator) -> Generator:
+    """Return a generator for draws whose number depends on the scene, so that they leave the instrument as it is."""
+    return np.random.default_rng(rng.integers(2**62))
+
+
+def _each_plane(function: Filter, image: NDArray) -> NDArray:
+    return function(image) if image.ndim == 2 else np.stack([function(plane) for plane in image])
 
 
 def glow(rng: Generator) -> Filter:
@@ -63,7 +79,7 @@ def resampling(rng: Generator) -> Filter:
         return lambda image: separable(image, _taps(0, 1 - y, y), _taps(0, 1 - x, x))
     angle, zoom = rng.normal(0, 0.15), between(rng, 1, 2.2)
     matrix = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) / zoom
-    return lambda image: ndimage.affine_transform(image, matrix, order=1, mode="reflect")
+    return partial(_each_plane, partial(ndimage.affine_transform, matrix=matrix, order=1, mode="reflect"))
 
 
 def demosaicing(rng: Generator) -> Filter:
@@ -80,46 +96,70 @@ def demosaicing(rng: Generator) -> Filter:
         mixed[[0, -1]], mixed[:, [0, -1]] = image[[0, -1]], image[:, [0, -1]]
         return mixed + sharpening * (mixed - smooth(mixed, width))
 
-    return demosaic
+    return partial(_each_plane, demosaic)
 
 
 def spreading(rng: Generator, white: float) -> Filter:
     """Draw a way in which a detector shares a pixel's noise with its neighbours."""
     if rng.random() < white:
         return lambda image: image
-    return (glow, lag, resampling, demosaicing)[rng.choice(4, p=[0.46, 0.2, 0.17, 0.17])](rng)
+    return (glow, lag, resampling, demosaicing)[rng.choice(4, p=[0.47, 0.17, 0.13, 0.23])](rng)
+
+
+def _pulses(rng: Generator, light: NDArray, evenness: float | None) -> NDArray:
+    """Draw photons, whose pulses follow a gamma law of some shape or are all alike."""
+    shots = _apart(rng)
+    counts = shots.poisson(np.maximum(light, 0))
+    return (counts if evenness is None else shots.standard_gamma(counts * evenness) / evenness).astype(np.float32)
 
 
 def counting(rng: Generator, scene: NDArray) -> Exposure:
     """Shot noise, with or without uneven pulses, spreading, read noise and whole numbers."""
     dim = rng.random() < 0.14
-    peak = between(rng, 0.15, 12) if dim else between(rng, 3, 3000 if rng.random() < 0.85 else 2e5)
-    ground = between(rng, 0.005, 0.6) if dim else between(rng, 0.03, 80)
+    peak = between(rng, 0.5, 12) if dim else between(rng, 3, 3000 if rng.random() < 0.85 else 2e5)
+    ground = between(rng, 0.005, 0.8) if dim else between(rng, 0.03, 300)
     light = peak * scene + ground
-    counts = rng.poisson(light).astype(np.float32)
-    if rng.random() < 0.35:
-        evenness = rng.choice([1, between(rng, 1, 10)])
-        counts = rng.standard_gamma(counts * evenness).astype(np.float32) / np.float32(evenness)
-    spread = spreading(rng, 0.5)
+    counts = _pulses(rng, light, rng.choice([1, between(rng, 1, 10)]) if rng.random() < 0.35 else None)
+    spread = spreading(rng, 0.48)
     frame, truth = spread(counts), spread(light)
     if rng.random() < 0.8:
-        size = rng.choice([np.sqrt(np.quantile((frame - truth)[::3, ::3] ** 2, 0.5)) + 0.05, 1.0], p=[0.7, 0.3])
+        size = rng.choice([np.median(np.abs(frame - truth)[..., ::3, ::3]) + 0.05, 1.0], p=[0.7, 0.3])
         read = _normal(rng, scene.shape)
         read = spreading(rng, 0)(read) if rng.random() < 0.12 else read
         if rng.random() < 0.2:  # A CMOS camera's pixels differ in their read noise.
-            read *= np.exp(rng.uniform(0, 0.4) * _normal(rng, scene.shape))
+            read *= np.exp(rng.uniform(0, 0.4) * _normal(rng, scene.shape[-2:]))
         frame = frame + np.float32(size * between(rng, 0.04, 3)) * read
     return Exposure(frame, truth, response=lambda other: spread(peak * other + ground))
 
 
-def _filtered_noise(rng: Generator, side: int) -> NDArray:
+def single_photons(rng: Generator, scene: NDArray) -> Exposure:
+    """So little light that the photons stand alone, far above the read noise of an amplifying detector."""
+    peak, ground = between(rng, 0.02, 5), between(rng, 0.002, 0.1)
+    light = peak * scene + ground
+    counts = _pulses(rng, light, rng.choice([1, between(rng, 0.5, 10)]) if rng.random() < 0.8 else None)
+    spread = spreading(rng, 0.7) if rng.random() < 0.75 else lag(rng)
+    read = np.float32(between(rng, 0.004, 0.25) * (rng.random() < 0.85)) * _normal(rng, scene.shape)
+    return Exposure(spread(counts) + read, spread(light), response=lambda other: spread(peak * other + ground))
+
+
+def magnitude(rng: Generator, scene: NDArray) -> Exposure:
+    """The modulus of a complex signal with Gaussian noise, as in MRI. Its mean is that of Rice's law."""
+    level, spread = between(rng, 0.003, 0.15), spreading(rng, 0.7)
+    noise = [spread(_normal(rng, scene.shape)) for _ in range(2)]
+    real, imaginary = (level * part / part.std() for part in noise)
+    ratio = (scene / level) ** 2 / 4
+    mean = level * np.sqrt(np.pi / 2) * ((1 + 2 * ratio) * special.i0e(ratio) + 2 * ratio * special.i1e(ratio))
+    return Exposure(np.hypot(scene + real, imaginary), mean)
+
+
+def _filtered_noise(rng: Generator, shape: tuple[int, ...]) -> NDArray:
     """Noise from a reconstruction or a deconvolution: weak at the lowest frequencies, and often streaked."""
-    fy, fx = fft.fftfreq(side)[:, None], fft.rfftfreq(side)
+    fy, fx = fft.fftfreq(shape[-2])[:, None], fft.rfftfreq(shape[-1])
     radius, angle = np.hypot(fy, fx), np.arctan2(fy, fx)
     gain = (radius + between(rng, 0.003, 0.2)) ** rng.uniform(0.3, 1.2)
     gain = gain / (1 + (radius / between(rng, 0.1, 0.6)) ** rng.uniform(3, 8))
     gain = gain * np.exp(rng.uniform(0, 1) ** 2 * np.cos(2 * angle + rng.uniform(0, 7)))
-    return fft.irfft2(fft.rfft2(_normal(rng, (side, side))) * gain).astype(np.float32)
+    return fft.irfft2(fft.rfft2(_normal(rng, shape)) * gain).astype(np.float32)
 
 
 def additive(rng: Generator, scene: NDArray) -> Exposure:
@@ -131,7 +171,7 @@ def additive(rng: Generator, scene: NDArray) -> Exposure:
         wide = rng.laplace(size=scene.shape) if rng.random() < 0.6 else _normal(rng, scene.shape)
         noise = np.where(rng.random(scene.shape) < rng.uniform(0.03, 0.7), between(rng, 1.5, 6) * wide, white)
     else:
-        noise = spreading(rng, 0)(white) if kind < 0.82 else _filtered_noise(rng, len(scene))
+        noise = spreading(rng, 0)(white) if kind < 0.82 else _filtered_noise(rng, scene.shape)
         noise = noise / noise.std() + between(rng, 0.01, 0.8) * _normal(rng, scene.shape)
     level = between(rng, 0.012, 0.25) if rng.random() < 0.75 else between(rng, 0.001, 0.8)
     return Exposure(scene + (level / noise.std() * noise).astype(np.float32), scene)
@@ -193,9 +233,9 @@ def _uneven(rng: Generator, exposure: Exposure) -> Exposure:
     """Noise that differs over the frame, as after a flat-field correction or with two amplifiers."""
     frame, truth = exposure[:2]
     if rng.random() < 0.6:
-        place = np.exp(rng.uniform(0.1, 0.5) * field(rng, 25, side=len(frame)))
+        place = np.exp(rng.uniform(0.1, 0.5) * field(rng, 25, side=frame.shape[-1]))
     else:
-        place = np.where(np.indices(frame.shape)[1] < rng.integers(len(frame)), 1, between(rng, 0.3, 3))
+        place = np.where(np.indices(frame.shape[-2:])[1] < rng.integers(frame.shape[-1]), 1, between(rng, 0.3, 3))
     return Exposure(truth + place.astype(np.float32) * (frame - truth), truth, place)
 
 
@@ -203,7 +243,7 @@ def _clipped(rng: Generator, exposure: Exposure) -> Exposure:
     """A range that ends. The truth is the mean of clipped frames."""
     frame, truth, place = exposure[:3]
     deviation = place * np.sqrt(variance_against(exposure)(truth)) + 1e-12
-    ends = np.quantile(frame[::2, ::2], [between(rng, 0.005, 0.5), 1 - between(rng, 0.001, 0.25)])
+    ends = np.quantile(frame[..., ::2, ::2], [between(rng, 0.005, 0.5), 1 - between(rng, 0.001, 0.25)])
     low, high = np.where([(1, 0), (0, 1), (1, 1)][rng.integers(3)], ends, (frame.min(), frame.max() + np.ptp(frame)))
 
     def excess(height: NDArray) -> NDArray:
@@ -221,10 +261,14 @@ def _compressed(rng: Generator, exposure: Exposure) -> Exposure:
     """Eight bits, saved as JPEG."""
     frame, truth, place = exposure[:3]
     low, step = frame.min(), (np.ptp(frame) + 1e-9) / between(rng, 60, 255)
-    file, shift = io.BytesIO(), rng.integers(8, size=2)
-    levels = np.pad(np.rint((frame - low) / step).astype(np.uint8), [(shift[0], 0), (shift[1], 0)], "symmetric")
-    Image.fromarray(levels).save(file, "JPEG", quality=int(rng.integers(50, 98)))
-    return Exposure(np.asarray(Image.open(file), np.float32)[shift[0] :, shift[1] :] * step + low, truth, place)
+    (top, left), quality = rng.integers(8, size=2), int(rng.integers(50, 98))
+
+    def saved(plane: NDArray) -> NDArray:
+        file, levels = io.BytesIO(), np.rint((plane - low) / step).astype(np.uint8)
+        Image.fromarray(np.pad(levels, [(top, 0), (left, 0)], "symmetric")).save(file, "JPEG", quality=quality)
+        return np.asarray(Image.open(file), np.float32)[top:, left:] * step + low
+
+    return Exposure(_each_plane(saved, frame), truth, place)
 
 
 def _rounded(rng: Generator, exposure: Exposure) -> Exposure:
@@ -235,13 +279,31 @@ def _rounded(rng: Generator, exposure: Exposure) -> Exposure:
     return Exposure(np.rint((frame - start) / step) * step + start, truth, place)
 
 
-_AFTERWARDS = ((_toned, 0.1), (_uneven, 0.07), (_clipped, 0.13), (_compressed, 0.06), (_rounded, 0.12))
+_AFTERWARDS = ((_toned, 0.1), (_uneven, 0.07), (_clipped, 0.13), (_compressed, 0.05), (_rounded, 0.14))
+# Each detector with its share of the scenes that optics have blurred, and of the others.
+_DETECTORS = (
+    (counting, 0.64, 0.33),
+    (single_photons, 0.09, 0.02),
+    (additive, 0.2, 0.46),
+    (speckle, 0.03, 0.04),
+    (magnitude, 0.02, 0.07),
+    (noise_free, 0.02, 0.08),
+)
 
 
-def expose(rng: Generator, scene: NDArray, soft: bool) -> Exposure:
-    """Image a square scene through a random instrument, and scale the result to about [0, 1]."""
-    shares = [0.71, 0.22, 0.04, 0.03] if soft else [0.28, 0.55, 0.04, 0.13]
-    exposure = (counting, additive, speckle, noise_free)[rng.choice(4, p=shares)](rng, scene)
+def draw_detector(rng: Generator, soft: bool) -> Detector:
+    """Draw an instrument that suits a scene."""
+    return seeded(rng, _DETECTORS[rng.choice(len(_DETECTORS), p=[each[1 if soft else 2] for each in _DETECTORS])][0])
+
+
+def seeded(rng: Generator, kind: Callable[[Generator, NDArray], Exposure]) -> Detector:
+    """Draw an instrument of one kind, which may then image several scenes."""
+    seed = rng.integers(2**62)
+    return lambda scene: kind(np.random.default_rng(seed), scene)
+
+
+def processed(rng: Generator, exposure: Exposure) -> Exposure:
+    """Do what cameras and programs do to a frame afterwards, and scale the result to about [0, 1]."""
     for change, chance in _AFTERWARDS:
         if rng.random() < chance:
             exposure = change(rng, exposure)

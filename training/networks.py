@@ -1,19 +1,24 @@
-"""The three networks, which share one U-shaped body, and their losses."""
+"""The three networks, which share one U-shaped body, with their losses and their scores, of which higher is better."""
 
 import numpy as np
 import torch
+from objects import SHAPES
 from torch import Tensor, nn
 from torch.nn import functional
 
 from napari_restore.core.filters import gaussian_taps, separable
-from napari_restore.pipeline.predict.inputs import BAND_WIDTHS
+from napari_restore.pipeline.predict.inputs import BAND_WIDTHS, RINGS
+
+Batch = dict[str, Tensor]
 
 # The error variances that a network starts from, in the square of its unit: overall, and in each band.
 _FIRST_LOG_VARIANCES = (-2.0, -4.0, -4.0, -5.0)
 # The blend starts mostly at the data themselves, so that the correction has to learn from the first step.
-_FIRST_BLEND = (2.0, 0.0, 0.0, 0.0, -1.0)
+_FIRST_BLEND = (2.0, 0.0, 0.0, 0.0, -1.0, -3.0, -2.0, -2.0, -2.0, -3.0, -3.0)
 # An error below this share of the noise's variance is not worth lowering at the cost of other images.
 _NEGLIGIBLE = 0.01
+# Losing a third of every planted object costs as much as 0.7 dB, and one deviation of the light as much as 0.1 dB.
+_OBJECT_WEIGHT, _LIGHT_WEIGHT = 1.5, 0.04
 _MOST_CORRECTION = 3.0
 
 
@@ -80,38 +85,70 @@ class Estimator(nn.Module):
     exactly as smooth as a wide filter, and leaves a clean one exactly alone, which a sum of features cannot.
     """
 
+    INPUTS = ("detail", "context", "removals")
+
     def __init__(self) -> None:
         super().__init__()
-        self.body = Body((5, 7), (48, 64, 96), (1, 1, 3), leak=0.1)
-        self.exit_noise = Convolution(48, 4 * 8, gain=0.05)
+        self.body = Body((9, 13), (48, 64, 96), (1, 1, 3), leak=0.1)
+        self.exit_noise, self.exit_blend = Convolution(48, 4 * 8, gain=0.05), Convolution(48, 4 * 6, 1, gain=0.05)
         self.error, self.exit_error = Convolution(48, 32, 1), Convolution(32, 4 * 4, 1, gain=0.05)
 
     def forward(self, detail: Tensor, context: Tensor, removals: Tensor) -> tuple[Tensor, Tensor]:
         features = self.body(detail, context)
-        outputs = functional.pixel_shuffle(self.exit_noise(features).contiguous().float(), 2)
-        logits = 2 * outputs[:, :5] + torch.tensor(_FIRST_BLEND).view(5, 1, 1)
-        blend = (torch.softmax(logits, dim=1)[:, 1:] * removals).sum(dim=1, keepdim=True)
-        # Each correction has the unit of one of the inputs: the noise's, the finest grain's and the contrast's.
-        units = torch.exp(torch.cat([context[:, 1:2].clamp(max=0), (-context[:, :1]).clamp(max=3.4)], dim=1).float())
+        outputs = functional.pixel_shuffle(self.exit_noise(features).contiguous(), 2)
+        logits = torch.cat([outputs[:, :5], functional.pixel_shuffle(self.exit_blend(features).contiguous(), 2)], dim=1)
+        shares = torch.softmax(2 * logits + torch.tensor(_FIRST_BLEND).view(-1, 1, 1), dim=1)
+        blend = (shares[:, 1:] * removals).sum(dim=1, keepdim=True)
+        # Each correction has the unit of one of the inputs: the noise's, the finest band's and the contrast's.
+        units = torch.exp(torch.cat([context[:, 1:2].clamp(max=0), (-context[:, :1]).clamp(max=3.4)], dim=1))
         units = functional.interpolate(units.contiguous(), scale_factor=2, mode="bilinear")
         noise = blend + outputs[:, 5:6] + (units * outputs[:, 6:]).sum(dim=1, keepdim=True)
-        errors = self.exit_error(functional.relu(self.error(features))).contiguous().float()
+        errors = self.exit_error(functional.relu(self.error(features))).contiguous()
         return noise, 2 * functional.pixel_shuffle(errors, 2) + torch.tensor(_FIRST_LOG_VARIANCES).view(4, 1, 1)
 
-    def loss(self, detail: Tensor, context: Tensor, removals: Tensor, noise: Tensor, weight: Tensor) -> Tensor:
-        """Return the mean log error, so that every image's decibels count alike, and the variances' loss."""
-        with torch.autocast("cpu", torch.bfloat16):
-            found, log_variances = self(detail, context, removals)
-        error = found - noise
+    def loss(self, batch: Batch) -> Tensor:
+        """Return the mean log error, so that every image's decibels count alike, and the other terms of the loss.
+
+        Those are for the objects and the light that are lost, and for the variances.
+        """
+        found, log_variances = self(*(batch[name] for name in self.INPUTS))
+        error, weight = found - batch["noise"], batch["weight"]
         left = (weight * error**2).mean(dim=(1, 2, 3))
         # Decibels alone would forgive an image made worse, for small gains on many others.
         losses = torch.log(left + _NEGLIGIBLE) + torch.log1p(left / 2)
         # Where the noise is a small part of the unit, the gradient is up to fifty times the usual one, and a
         # single such image would decide the whole step.
-        accuracy = (losses * (5 / weight.flatten(1).median(dim=1).values.clamp(min=5)) ** 0.5).mean()
+        damping = (5 / weight.flatten(1).median(dim=1).values.clamp(min=5)) ** 0.5
+        light, objects = _lost(found, batch)
+        planted = (batch["shapes"] >= 0).sum(dim=1).clamp(min=1)
         levels = [error.detach(), *(blur @ error.detach() @ blur.T for blur in _blurs(error.shape[-1]))]
         errors = torch.cat([levels[0], *(levels[band] - levels[band + 1] for band in range(len(BAND_WIDTHS)))], dim=1)
-        return torch.stack([accuracy, (_surprise(errors, log_variances) * torch.tensor([0.1, 0.02, 0.02, 0.02])).sum()])
+        return torch.stack(
+            [
+                (losses * damping).mean(),
+                _OBJECT_WEIGHT * (torch.log1p(objects**2).sum(dim=1) / planted * damping).mean(),
+                _LIGHT_WEIGHT * (torch.log1p(light**2) * damping).mean(),
+                (_surprise(errors, log_variances) * torch.tensor([0.1, 0.02, 0.02, 0.02])).sum(),
+            ]
+        )
+
+    def scores(self, batch: Batch) -> dict[str, Tensor]:
+        """Return each example's gain in dB and its error of light in deviations, and the share kept of each object."""
+        found, _ = self(*(batch[name] for name in self.INPUTS))
+        before, after = (
+            (batch["weight"] * each**2).mean(dim=(1, 2, 3)) + _NEGLIGIBLE
+            for each in (batch["noise"], found - batch["noise"])
+        )
+        gain, stacked = 10 * torch.log10(before / after), batch["context"][:, -2 * RINGS, 0, 0] > 0
+        light, objects = _lost(found, batch)
+        kept = {name: 1 - objects[batch["shapes"] == number] for number, name in enumerate(SHAPES)}
+        return {"planes": gain[~stacked], "stacks": gain[stacked], "light": -light.abs(), **kept}
+
+
+def _lost(found: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+    """Return what is removed of the light, in deviations of its sum, and of each object, as a share of its height."""
+    lost = (batch["probes"] * found).sum(dim=(2, 3)) - batch["allowed"]
+    return lost[:, 0], lost[:, 1:]
 
 
 def _surprise(errors: Tensor, log_variances: Tensor) -> Tensor:
@@ -130,24 +167,35 @@ def _blurs(side: int) -> list[Tensor]:
 class Screener(nn.Module):
     """Gives the log odds that each pixel is an outlier."""
 
+    INPUTS = ("detail", "context")
+
     def __init__(self) -> None:
         super().__init__()
-        self.body = Body((9, 2), (32, 48, 48), (1, 1, 1), leak=0.0)
+        self.body = Body((9, 7), (32, 48, 48), (1, 1, 1), leak=0.0)
         self.exit_odds = Convolution(32, 4, gain=0.05)
 
     def forward(self, detail: Tensor, context: Tensor) -> Tensor:
-        return 3 * functional.pixel_shuffle(self.exit_odds(self.body(detail, context)).contiguous().float(), 2) - 4
+        return 3 * functional.pixel_shuffle(self.exit_odds(self.body(detail, context)).contiguous(), 2) - 4
 
-    def loss(self, detail: Tensor, context: Tensor, struck: Tensor, weight: Tensor) -> Tensor:
+    def loss(self, batch: Batch) -> Tensor:
         """Return the cross-entropy, on a scale where images with few outliers count too."""
-        with torch.autocast("cpu", torch.bfloat16):
-            odds = self(detail, context)
-        entropy = functional.binary_cross_entropy_with_logits(odds, struck, weight, reduction="none")
-        return 10 * torch.sqrt(entropy.mean(dim=(1, 2, 3)) + 0.005).mean()[None]
+        odds = self(batch["detail"], batch["context"])
+        entropy = functional.binary_cross_entropy_with_logits(odds, batch["struck"], batch["weight"], reduction="none")
+        return 10 * torch.sqrt(entropy.mean(dim=(1, 2, 3)) + 0.003).mean()[None]
+
+    def scores(self, batch: Batch) -> dict[str, Tensor]:
+        """Return each example's share of plain outliers found, and less its false alarms in a thousand pixels."""
+        flagged, struck = self(batch["detail"], batch["context"]) > 0, batch["struck"] > 0
+        plain, counted = struck & (batch["weight"] >= 1), batch["weight"] > 0
+        outliers, found = (each.sum(dim=(1, 2, 3)) for each in (plain, plain & flagged))
+        alarms = (flagged & ~struck & counted).float().mean(dim=(1, 2, 3))
+        return {"found": (found / outliers)[outliers > 0], "false alarms": -1000 * alarms[outliers == 0]}
 
 
 class Sharpener(nn.Module):
     """Blends a plane's deconvolutions, adds a correction, and gives the log variance of its own error."""
+
+    INPUTS = ("detail", "context", "changes")
 
     def __init__(self) -> None:
         super().__init__()
@@ -157,17 +205,23 @@ class Sharpener(nn.Module):
 
     def forward(self, detail: Tensor, context: Tensor, changes: Tensor) -> tuple[Tensor, Tensor]:
         features = self.body(detail, context)
-        outputs = functional.pixel_shuffle(self.exit_change(features).contiguous().float(), 2)
+        outputs = functional.pixel_shuffle(self.exit_change(features).contiguous(), 2)
         change = (torch.softmax(2 * outputs[:, :7], dim=1)[:, 1:] * changes).sum(dim=1, keepdim=True)
         # However strange the data, the correction stays within reach of the deconvolutions' disagreement.
         change = change + _MOST_CORRECTION * torch.tanh(outputs[:, 7:] / _MOST_CORRECTION)
-        error = self.exit_error(functional.relu(self.error(features))).contiguous().float()
+        error = self.exit_error(functional.relu(self.error(features))).contiguous()
         return change, 2 * functional.pixel_shuffle(error, 2) - 1
 
-    def loss(self, detail: Tensor, context: Tensor, changes: Tensor, right: Tensor, weights: Tensor) -> Tensor:
+    def loss(self, batch: Batch) -> Tensor:
         """Return the mean log error under each of two weightings, and the variance's loss."""
-        with torch.autocast("cpu", torch.bfloat16):
-            found, log_variance = self(detail, context, changes)
-        left = (weights * (found - right) ** 2).mean(dim=(2, 3))
+        found, log_variance = self(*(batch[name] for name in self.INPUTS))
+        error = found - batch["right"]
+        left = (batch["weights"] * error**2).mean(dim=(2, 3))
         accuracy = (torch.log(left + _NEGLIGIBLE) + torch.log1p(left)).mean()
-        return torch.stack([accuracy, 0.15 * _surprise((found - right).detach(), log_variance).sum()])
+        return torch.stack([accuracy, 0.15 * _surprise(error.detach(), log_variance).sum()])
+
+    def scores(self, batch: Batch) -> dict[str, Tensor]:
+        """Return each example's gain in dB over the data, and over the best of the deconvolutions."""
+        found, _ = self(*(batch[name] for name in self.INPUTS))
+        left = (batch["weights"] * (found - batch["right"]) ** 2).mean(dim=(2, 3))
+        return {"gain": -10 * torch.log10(left[:, 0]), "lead": -10 * torch.log10(4 * left[:, 1])}

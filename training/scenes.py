@@ -1,6 +1,4 @@
-"""Noise-free scenes: drawn specimens and objects, and freely licensed photographs that pip packages bundle."""
-
-from functools import cache
+"""Drawn, noise-free scenes: specimens, objects in a beam, lattices and test targets."""
 
 import numpy as np
 from numpy.random import Generator
@@ -144,7 +142,7 @@ def leaves(rng: Generator) -> NDArray:
     """Overlapping shapes with shading, texture and stripes, whose statistics are those of photographs."""
     image, typical = np.full(_SHAPE, rng.random(), np.float32), between(rng, 4, 30)
     textures = [field(rng, between(rng, 0.2, 2), rng.uniform(0, 1.5), between(rng, 1, 5)) for _ in range(2)]
-    textures += [field(rng, 25), 4 * photograph(rng) - 2]
+    textures += [field(rng, 25), field(rng, 0.5, 1.5)]
     sizes = typical * rng.lognormal(0, 0.9, int(between(rng, 8, 130)))
     for size in np.sort(sizes * rng.lognormal(0, 0.3, len(sizes)))[::-1]:
         distance = _distance(rng, float(size))
@@ -182,40 +180,85 @@ def emptiness(rng: Generator) -> NDArray:
     return np.exp(rng.choice([0, between(rng, 0.02, 1)]) * field(rng, between(rng, 12, 50)))
 
 
-@cache
-def _photographs() -> list[NDArray]:
-    """Return the photographs, each as often as it should be drawn. The manual credits them."""
-    import pywt.data
-    from matplotlib import cbook
-    from skimage import data
-    from sklearn.datasets import load_sample_image
-
-    with cbook.get_sample_data("grace_hopper.jpg") as file:
-        portrait = np.array(Image.open(file))
-    often = [*data.stereo_motorcycle()[:2], data.coffee(), load_sample_image("china.jpg"), pywt.data.ascent()]
-    sometimes = [data.rocket(), portrait, load_sample_image("flower.jpg")]
-    seldom = [data.cell(), data.hubble_deep_field(), data.retina(), data.text(), data.gravel()]
-    return [np.atleast_3d(image) for image in 3 * often + 2 * sometimes + seldom]
+def stars(rng: Generator, side: int, width: float) -> NDArray:
+    """Draw point sources of like or very different brightness."""
+    count = int(between(rng, 1, 120) * max(side / 96, 1) ** 2)
+    y, x = (np.exp(-0.5 * ((np.arange(side) - rng.uniform(0, side, (count, 1))) / width) ** 2) for _ in range(2))
+    light = rng.lognormal(0, rng.choice([0.4, 1.6]), count)
+    return y.T @ (light[:, None] * x) / light.max()
 
 
-def photograph(rng: Generator) -> NDArray:
-    """A crop of a photograph, mostly reduced so that its own noise and compression fade."""
-    source = _photographs()[rng.integers(len(_photographs()))]
-    side = min(int(SIDE * between(rng, 1, 2.8)), *source.shape[:2])
-    top, left = (rng.integers(length - side + 1) for length in source.shape[:2])
-    grey = source[top : top + side, left : left + side] @ rng.dirichlet(np.ones(source.shape[2])) / 255
-    method = rng.choice([Image.Resampling.BOX, Image.Resampling.BICUBIC, Image.Resampling.LANCZOS])
-    resized = np.asarray(Image.fromarray(grey.astype(np.float32)).resize(_SHAPE, method))
-    return np.maximum(resized, 0) ** between(rng, 0.7, 1.5)
+def lattice(rng: Generator) -> NDArray:
+    """Fringes, crystals, gratings and zone plates, alone, in patches or on a specimen."""
+    wave, first, bend = rng.uniform(0.25, 2.9), rng.choice([0, rng.uniform(0, 7)], p=[0.2, 0.8]), between(rng, 0.01, 6)
+    turn, total = rng.choice([np.pi / 2, np.pi / 3, rng.uniform(0.3, 1.5)]), np.zeros(_SHAPE)
+    if rng.random() < 0.15:
+        radius = np.hypot(_Y - rng.uniform(0, SIDE), _X - rng.uniform(0, SIDE))
+        total += np.cos(wave * radius * (radius / radius.max() / 2 if rng.random() < 0.7 else 1))
+    else:
+        for angle in first + turn * np.arange(rng.integers(1, 4)):
+            total += np.cos(
+                wave * (_Y * np.cos(angle) + _X * np.sin(angle)) + bend * field(rng, 22) + rng.uniform(0, 7)
+            )
+    sharpness = between(rng, 0.05, 2)
+    image = np.exp(sharpness * total) if rng.random() < 0.7 else 1 + np.tanh(2 * sharpness * total)
+    image = (image - image.min()) / np.ptp(image)
+    if rng.random() < 0.5:
+        image *= np.clip(0.6 + between(rng, 0.2, 8) * field(rng, 20), 0, 1)
+    other = (specimen, radiograph, emptiness)[rng.integers(3)](rng)
+    other = other / other.max()
+    return other * (1 + between(rng, 0.1, 5) * image) if rng.random() < 0.4 else image + between(rng, 0.02, 4) * other
 
 
-KINDS = (specimen, photograph, leaves, radiograph, drawing, emptiness)
-SHARES = (0.43, 0.26, 0.14, 0.12, 0.03, 0.02)
+def vesicles(rng: Generator) -> NDArray:
+    """Tissue under an electron microscope: dark membranes, clusters of small rings, and a granular ground."""
+    radius, count = between(rng, 1.3, 5), int(between(rng, 300, 2500))
+    centres = rng.uniform(0, SIDE, (count, 2))
+    centres = centres[field(rng, 12)[tuple(centres.astype(int).T)] > rng.uniform(-0.5, 0.8)]
+    apart = np.ones(len(centres), bool)
+    for first, second in sorted(spatial.KDTree(centres).query_pairs(2 * radius)):
+        apart[second] &= not apart[first]
+    distance = spatial.KDTree(centres[apart]).query(np.stack([_Y, _X], axis=-1))[0]
+    rings = np.exp(-(((distance - radius) / between(rng, 0.6, 1.4)) ** 2)) + rng.uniform(0, 0.6) * (distance < radius)
+    membranes = walls(rng)
+    stain = rng.uniform(0.3, 1) * rings + membranes / np.quantile(membranes, 0.97)
+    stain += between(rng, 0.03, 0.3) * field(rng, between(rng, 0.7, 2), rng.uniform(0, 0.7))
+    return blur(np.exp(-between(rng, 0.2, 1.2) * stain), between(rng, 0.4, 1.2))
 
 
-def draw_scene(number: int) -> tuple[NDArray, bool]:
-    """Return a numbered scene in [0, 1], and whether optics have blurred it."""
-    rng = np.random.default_rng([0, number])
-    kind = KINDS[rng.choice(len(KINDS), p=SHARES)]
-    scene = np.maximum(kind(rng), 0)
-    return (scene / (scene.max() + 1e-12)).astype(np.float32), kind in (specimen, radiograph, emptiness)
+def section(rng: Generator) -> NDArray:
+    """A coarse slice through anatomy, whose folds and vessels are a pixel or two wide, in empty surroundings."""
+    folds = field(rng, between(rng, 0.5, 2.2), rng.uniform(0, 1))
+    image = sum(rng.normal(0, 0.2) * np.tanh(between(rng, 1, 5) * (folds - rng.normal(0, 0.8))) for _ in range(3))
+    image = np.exp(image + between(rng, 0.02, 0.2) * field(rng, 0.4, rng.uniform(0.3, 1.2)) + 0.2 * field(rng, 14))
+    outline = field(rng, between(rng, 7, 25)) - rng.uniform(-1.2, 0.3)
+    return image * np.clip(between(rng, 5, 30) * outline, rng.choice([0, 0.03]), 1)
+
+
+def sharp_cells(rng: Generator) -> NDArray:
+    """Small cells and grains in a binned image, whose edges the optics have not softened."""
+    image, size = np.zeros(_SHAPE), between(rng, 1.5, 7)
+    for y, x in rng.uniform(0, SIDE, (int(between(rng, 10, 120)), 2)):
+        inside = size * rng.lognormal(0, 0.35) - np.hypot((_Y - y) * between(rng, 0.7, 1.4), _X - x)
+        image = np.maximum(image, rng.lognormal(0, 0.3) * np.clip(inside + 0.5, 0, 1))
+    return blur(image * _grain(rng, 0.2), between(rng, 0.2, 0.7))
+
+
+# Each kind with its share of the drawn scenes, and whether optics have blurred it.
+_KINDS = (
+    (specimen, 0.37, True),
+    (radiograph, 0.12, True),
+    (emptiness, 0.04, True),
+    (vesicles, 0.07, True),
+    (lattice, 0.16, False),
+    (leaves, 0.09, False),
+    (section, 0.07, False),
+    (drawing, 0.05, False),
+    (sharp_cells, 0.03, False),
+)
+
+
+def draw_scene(rng: Generator) -> tuple[NDArray, bool]:
+    """Return a scene of any kind, and whether optics have blurred it."""
+    kind, _, soft = _KINDS[rng.choice(len(_KINDS), p=[share for _, share, _ in _KINDS])]
+    return kind(rng), soft

@@ -27,6 +27,7 @@ _EPILOGUE = """models:
 examples:
   napari-restore run cells.tif -o restored
   napari-restore run stacks/ -o restored --psf psf.tif --weights --residual
+  napari-restore run cells.czi -o restored --psf optics --optics "sample=water"
   napari-restore run series.tif -o restored --psf auto --along-time --stripes auto
   napari-restore run slices/ --stack -o restored --axes ZYX
   napari-restore run huge.ome.zarr -o restored --recipe settings.json --format zarr
@@ -85,7 +86,7 @@ def _add_file_arguments(run: argparse.ArgumentParser) -> None:
     run.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="images, or folders of them")
     run.add_argument("-o", "--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
     run.add_argument("--stack", action="store_true", help="take a folder's numbered files or DICOM slices as one stack")
-    run.add_argument("--psf", metavar="FILE", help="the blur, as an image or a text file, or auto to find it")
+    run.add_argument("--psf", metavar="FILE", help="the blur: an image or a text file, optics, or auto to find it")
     run.add_argument("--recipe", type=Path, metavar="FILE", help="settings saved from a widget or an earlier run")
     run.add_argument("--mask", type=Path, metavar="FILE", help="an image that is not zero where pixels hold no data")
     run.add_argument("--format", choices=SINKS, help="unset, zarr where all inputs are Zarr and otherwise tiff")
@@ -106,7 +107,7 @@ def _add_settings(group: Any) -> None:
         takers = "" if option.general else f" ({', '.join(key for key, m in MODELS.items() if name in m.options)})"
         how: dict[str, Any] = {
             "type": partial(_parsed, name),
-            "metavar": "TEXT" if option.kind == "text" else "N",
+            "metavar": "TEXT" if option.kind in ("text", "optics") else "N",
         }
         if option.kind == "flag":
             how = {"action": argparse.BooleanOptionalAction}
@@ -137,8 +138,8 @@ def _run(options: argparse.Namespace) -> int:
     given = {
         name: sum(value, ()) if isinstance(value, list) else value for name, value in given.items() if value is not None
     }
-    if finds_psf := options.psf == "auto":
-        given["psf"] = "auto"
+    if finds_psf := options.psf in OPTIONS["psf"].choices:
+        given["psf"] = options.psf
     all_zarr = all(getattr(format_of(path), "name", None) == "Zarr" for path in options.inputs)
     outputs = Outputs(
         options.format or ("zarr" if all_zarr else "tiff"),

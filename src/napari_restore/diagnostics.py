@@ -12,11 +12,23 @@ from .core.arrays import in_memory
 from .core.axes import Layout, resolve_axes
 from .noise import NoiseFit
 from .pipeline.assemble import overall
+from .pipeline.recovery import Recovery, recovery
 from .pipeline.uncertainty import expected_error, reference_for, reference_request
 from .result import Result
 from .settings import Settings
 
-__all__ = ["Report", "Score", "bad_pixels", "replace_outliers", "report", "score", "split", "whiteness"]
+__all__ = [
+    "Recovery",
+    "Report",
+    "Score",
+    "bad_pixels",
+    "recovery",
+    "replace_outliers",
+    "report",
+    "score",
+    "split",
+    "whiteness",
+]
 
 _LAGS = 8
 _BINS, _PER_BIN = 101, 15

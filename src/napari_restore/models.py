@@ -34,7 +34,7 @@ class Model:
     learnt : bool
         Whether the network makes the image, where there is no projection and no `prior` is given.
     yields_to_solver : bool
-        Whether the solver makes it all the same where gross errors are dense.
+        Has no effect: the network makes the image however dense the outliers are.
 
     Examples
     --------

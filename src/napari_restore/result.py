@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .methods import paragraph
 from .noise.description import NoiseFit
 from .settings import Settings
 
@@ -162,6 +163,11 @@ class Result:
         if len(self.fits) == 1:
             return self.fits[0].summary
         return "\n".join(f"{number}: {fit.summary}" for number, fit in enumerate(self.fits))
+
+    @property
+    def methods(self) -> str:
+        """What was done, as a paragraph for a paper: the version, the model, any optics, the noise and the settings."""
+        return paragraph(self.settings, self.fits, self.axes, self.psf is not None)
 
     @property
     def outlier_probability(self) -> Any:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data
 from skimage.transform import downscale_local_mean
 
@@ -64,6 +64,25 @@ def beads() -> Sample:
     observed = simulate.shot(simulate.blur(truth, kernel), gain=2, read_noise=3, seed=4)
     place = {**_place(*spacing), "axis_labels": ("z", "y", "x")}
     return _layers("beads", observed, truth, kernel, contrast_limits=[0.0, float(observed.max())], **place)
+
+
+def nucleus() -> Sample:
+    """Return two widefield channels that carry their optics, as those of a microscope's file do, for `auto`."""
+    rng, shape, spacing = np.random.default_rng(9), (24, 80, 80), (_SLIDER_STEP, 0.1, 0.1)
+    grid = (np.indices(shape).transpose(1, 2, 3, 0) - np.divide(shape, 2)) * spacing
+    inside = np.linalg.norm(grid / (1.6, 2.2, 2.9), axis=-1) < 1
+    chromatin = inside * np.exp(7 * ndimage.gaussian_filter(rng.normal(size=shape), (1, 2.5, 2.5)))
+    stains = {"DNA": (460.0, "cyan", 3000 * chromatin), "foci": (670.0, "magenta", 4e5 * (rng.random(shape) < 0.001))}
+    layers: Sample = []
+    for seed, (name, (emission, colour, dye)) in enumerate(stains.items()):
+        kernel = psf.widefield(1.3, emission / 1000, spacing, (47, 127, 127))
+        light = signal.fftconvolve(ndimage.gaussian_filter(inside * dye, (0.5, 0.8, 0.8)), kernel, "same")
+        observed = simulate.shot(np.maximum(light, 0) + 10, gain=1, read_noise=2, offset=100, seed=seed)
+        optics = {"kind": "widefield", "na": 1.3, "immersion": 1.515, "emission": emission}
+        look = {"name": name, "colormap": colour, "blending": "additive", "axis_labels": ("z", "y", "x")}
+        look |= {"contrast_limits": [100.0, float(observed.max())], "metadata": {"optics": optics}}
+        layers.append((observed.round().astype(np.uint16), look | _place(*spacing), "image"))
+    return layers
 
 
 def series() -> Sample:

@@ -11,9 +11,10 @@ import numpy as np
 
 from .models import MODELS, Model
 from .priors import PRIORS
+from .psf.microscope import checked_optics
 from .units import is_length
 
-Kind = Literal["choice", "flag", "integer", "number", "numbers", "text", "array"]
+Kind = Literal["choice", "flag", "integer", "number", "numbers", "text", "array", "optics"]
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,9 @@ class Settings:
     psf: Any = _option(
         None,
         "PSF",
-        "The blur, centred at shape // 2, or auto to find it. A list holds one PSF for each channel.",
+        "The blur, centred at shape // 2, auto to find it, or optics to compute it. A list holds one for each channel.",
         "array",
-        choices=("auto",),
+        choices=("auto", "optics"),
     )
     axes: str | None = _option(
         None, "Axes", "A letter for each axis: T time, C channel, Z, Y, X, and S colour samples.", "text"
@@ -214,6 +215,13 @@ class Settings:
         "Take the PSF as a first guess, and fit its widths to the image. For a computed one, fit its depth too.",
         "flag",
     )
+    optics: dict[str, Any] | None = _option(
+        None,
+        "Optics",
+        "What psf optics is computed from, where the file lacks it: such as kind=confocal na=1.4 immersion=oil "
+        "emission=460,520 excitation=405,488 pinhole=1 sample=water. Wavelengths are in nm, one for each channel.",
+        "optics",
+    )
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -281,6 +289,8 @@ def parse(name: str, text: str) -> Any:
     option, words = OPTIONS[name], text.strip()
     if not words:
         return _DEFAULTS[name]
+    if option.kind == "optics":
+        return checked_optics(words)
     if option.kind in ("text", "choice") or words.lower() in option.choices:
         return words.lower() if option.choices else words
     try:
@@ -302,7 +312,11 @@ def _checked(name: str, option: Option, value: Any) -> Any:
     if value in option.choices if isinstance(value, str) else option.kind == "array":
         return value
     if option.kind == "array":
-        raise TypeError(f"{name} cannot be {value!r}. Give an array or 'auto'; files.read_psf reads one from a file.")
+        raise TypeError(
+            f"{name} cannot be {value!r}. Give an array, 'auto' or 'optics'; files.read_psf reads one from a file."
+        )
+    if option.kind == "optics":
+        return checked_optics(value) or None
     if option.kind == "choice":
         raise ValueError(f"{name} cannot be {value!r}. Choose one of: {', '.join(option.choices)}.")
     if option.kind == "text":

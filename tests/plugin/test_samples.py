@@ -10,5 +10,5 @@ def test_the_samples_share_a_unit_and_a_size(viewer):
     layers = [layer for name in names if not name.startswith("_") for layer in getattr(samples, name)()]
     images = [viewer.add_image(data, **keywords) for data, keywords, _ in layers if keywords.get("visible", True)]
     widths = [np.ptp(layer.extent.world[:, -1]) for layer in images]
-    assert len(images) == 13 and max(widths) < 2.1 * min(widths)
+    assert len(images) == 15 and max(widths) < 2.1 * min(widths)
     assert {unit for _, keywords, _ in layers for unit in keywords["units"]} == {"µm"}

@@ -55,3 +55,14 @@ def test_the_confocal_pinhole_is_round_on_oblong_pixels(pinhole):
     square = psf.confocal(1.2, 0.6, 0.02, (45, 45), pinhole=pinhole)
     oblong = psf.confocal(1.2, 0.6, (0.06, 0.02), (15, 45), pinhole=pinhole)
     np.testing.assert_allclose(oblong / oblong.max(), square[1::3] / square.max(), atol=0.01)
+
+
+def test_two_photons_square_the_beam():
+    beam, both = (kind(1.0, 0.9, (0.3, 0.02, 0.02), (9, 41, 41)) for kind in (psf.widefield, psf.two_photon))
+    np.testing.assert_allclose(both / both.max(), (beam / beam.max()) ** 2, atol=0.005)
+
+
+def test_a_light_sheet_halves_the_light_at_half_its_thickness():
+    common = 0.8, 0.52, (0.5, 0.15, 0.15), (9, 31, 31)
+    ratio = psf.light_sheet(*common, thickness=2) / psf.widefield(*common, immersion_index=1.333)
+    np.testing.assert_allclose(ratio[[2, 6]] / ratio[4], 0.5, rtol=1e-3)

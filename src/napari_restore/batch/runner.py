@@ -19,7 +19,7 @@ from ..files.naming import safe_name
 from ..files.reading import psf_of, read_found, read_images, read_stack
 from ..files.refusals import holds_no_image
 from ..files.writing import Outputs
-from ..pipeline.request import psf_list
+from ..pipeline.given_psf import psf_list
 from ..result import Progress
 from ..settings import Settings
 from .saving import earlier_results, possible_outputs, remove_result, restore_to_folder

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..core.axes import Layout, guess_notes, resolve_axes
 from ..files.calibration import in_unit
-from ..files.image import ImageFile, noted
+from ..files.image import ImageFile, channel_optics, noted
 from ..files.lengths import on_pixels
 from ..files.reading import psf_of
-from ..pipeline.request import psf_list
+from ..pipeline.given_psf import NO_Z_STEP, is_word, psf_axes
+from ..psf import microscope
 from ..settings import Settings
 from ..units import convert
 
@@ -39,15 +40,33 @@ def settled(
         keywords["spacing"] = None
     if psf is not None and psf.unit and source.unit and spacing and "X" in psf.sizes and "psf_spacing" not in given:
         keywords["psf_spacing"] = _psf_spacing(psf, source, "ZYX"[-min(keywords["psf"].ndim, len(spacing)) :])
-    if spacing and "Z" not in source.sizes and Layout(tuple(source.data.shape), axes).size("Z") > 1:
+    layout, computes = Layout(tuple(source.data.shape), axes), is_word(keywords.get("psf"), "optics")
+    if computes:
+        source = _with_optics(source, layout.size("C"), recipe.get("optics") or {}, given.get("optics") or {})
+    keywords["optics"] = source.optics if computes else given.get("optics")
+    if spacing and "Z" not in source.sizes and layout.size("Z") > 1:
+        if computes:
+            raise ValueError(NO_Z_STEP)
         source = noted(source, "The file gives no Z step, so it was taken to be the pixel's width. Give `spacing`.")
     return source, Settings.from_keywords(**keywords | {"axes": axes})
+
+
+def _with_optics(source: ImageFile, count: int, recalled: Mapping[str, Any], given: Mapping[str, Any]) -> ImageFile:
+    own, recalled = (
+        microscope.joined(channel_optics(replace(source, optics=microscope.checked_optics(each)), count))
+        for each in (source.optics, recalled)
+    )
+    given = microscope.checked_optics(given)
+    optics, preferred = (microscope.merged(count, *order, given) for order in ((recalled, own), (own, recalled)))
+    if names := [microscope.QUANTITIES[name].name for name in optics if optics[name] != preferred[name]]:
+        source = noted(source, f"The file's {', '.join(names)} was used, not the recipe's. Give `optics` to insist.")
+    return replace(source, optics=optics)
 
 
 def _with_axes(source: ImageFile, keywords: Mapping[str, Any], given: str | None) -> tuple[ImageFile, str]:
     shape, recalled = tuple(source.data.shape), (keywords.get("axes") or "").upper()
     recalled = recalled if len(recalled) == len(shape) else ""
-    psf_ndim = max((each.squeeze().ndim for each in psf_list(keywords.get("psf"))), default=0)
+    psf_ndim = psf_axes(keywords.get("psf"), keywords.get("spacing"))
     named = given or source.axes or recalled or None
     axes = resolve_axes(shape, named, psf_ndim)
     if recalled and recalled != axes:

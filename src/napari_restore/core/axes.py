@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Index = tuple[int | slice, ...]
 
 # An unlabelled axis this short may hold channels, whose noise differs. A longer one is a series.
-_MOST_CHANNELS = 8
+_MOST_CHANNELS, _FEW_CHANNELS = 8, 4
 
 
 def resolve_axes(shape: tuple[int, ...], axes: str | None = None, psf_ndim: int = 0, series: bool = False) -> str:
@@ -23,7 +23,7 @@ def resolve_axes(shape: tuple[int, ...], axes: str | None = None, psf_ndim: int 
     axes : str, optional
         Letters from T, C, Z, Y, X and S. Only T and C may repeat.
     psf_ndim : int
-        The PSF's number of axes: a 3-D PSF makes the last three axes ZYX.
+        The PSF's number of axes: a 3-D PSF makes the last three axes ZYX, or the last four ZCYX.
     series : bool
         Whether the first axis is time, however short it is.
 
@@ -41,6 +41,8 @@ def resolve_axes(shape: tuple[int, ...], axes: str | None = None, psf_ndim: int 
         known = spatial + "S" if len(shape) > len(spatial) and shape[-1] in (3, 4) else spatial
         if known == spatial and len(shape) > len(spatial) and 1 < shape[-1] <= _MOST_CHANNELS < min(shape[-3:-1]):
             known += "C"
+        elif known == "ZYX" and len(shape) > 3 and 1 < shape[-3] <= _FEW_CHANNELS < shape[-4]:
+            known = "ZCYX"  # ImageJ's order. So few planes would not be deconvolved in 3-D.
         leading = "".join("C" if n <= _MOST_CHANNELS else "T" for n in shape[: -len(known)])
         return ("T" + leading[1:] if series and leading and "T" not in leading else leading) + known
     axes = axes.upper()
@@ -103,6 +105,8 @@ def guess_notes(layout: Layout, series: bool = False) -> list[str]:
         assumption = "the last holds red, green, blue and alpha, and alpha is not restored. Name it C for four channels"
     elif layout.size("T") > 1 and "Z" not in layout.axes and not series:
         assumption = "T is time, whose frames are restored apart. Name it Z for a volume"
+    elif "Z" in layout.axes and sum(n > 1 for n in layout.shape) > 3 + ("S" in layout.axes):
+        assumption = f"the PSF has depth, and Z is the axis of length {layout.size('Z')}"
     else:
         return []
     return [f"The axes were taken to be {layout.axes}: {assumption}. Give `axes` to say otherwise."]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.axes import resolve_axes
+from ..psf.microscope import of_channel
 
 _RAMP_TOLERANCE = 2  # Of 255, for the rounding of a table's entries.
 _AXIS_WORDS = {
@@ -65,6 +66,8 @@ class ImageFile:
         Whether the position along Z falls from plane to plane.
     channels_guessed : bool
         For a result, whether an axis is called C only because it was short and its source did not name it.
+    optics : dict
+        What the file records of the microscope, as for the setting `optics`.
     """
 
     data: Any
@@ -82,12 +85,19 @@ class ImageFile:
     parts: tuple[Path, ...] = ()
     descending: bool = False
     channels_guessed: bool = False
+    optics: dict[str, Any] = field(default_factory=dict)
 
     def spacing(self, axes: str) -> tuple[float, ...] | None:
         """Return the pixel size along the spatial ones of some axes, or None where it is not known."""
         if "X" not in self.sizes:
             return None
         return tuple(self.sizes.get(letter, self.sizes["X"]) for letter in axes if letter in "ZYX")
+
+
+def channel_optics(image: ImageFile, count: int) -> list[dict[str, Any]]:
+    """Return the optics of each of `count` channels. Values for another number of channels are left out."""
+    optics = {name: each for name, each in image.optics.items() if not isinstance(each, list) or len(each) == count}
+    return [of_channel(optics, number, count) for number in range(count)]
 
 
 def noted(image: ImageFile, *notes: str) -> ImageFile:

@@ -10,9 +10,11 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 import tifffile
 
+from ..psf.microscope import joined
 from ..units import convert, is_length, is_time
 from .calibration import calibrated, even_step
-from .image import Channel, ImageFile, hex_colour
+from .image import Channel, ImageFile, channel_optics, hex_colour
+from .optics import from_ome, into_ome, stored_optics
 
 # Names the annotation that holds what OME has no place for.
 _OURS = "napari-restore"
@@ -47,7 +49,8 @@ def described_by(image: ImageFile, node: Element, root: Element) -> ImageFile:
     image = replace(image, channels=channels, name=node.get("Name", ""), recipe=ours.get("recipe"))
     descending = bool(depths) and float(depths[-1][0]) < float(depths[0][0])
     image = replace(image, descending=descending, channels_guessed="channels_guessed" in ours)
-    return calibrated(image, steps, positions)
+    optics = stored_optics(ours["optics"]) if "optics" in ours else from_ome(node, root)
+    return calibrated(replace(image, optics=optics), steps, positions)
 
 
 def _measure(node: Element, name: str, default_unit: str | None = None) -> tuple[Any, str | None]:
@@ -95,7 +98,9 @@ def description(image: ImageFile, dtype: np.dtype) -> str:
         for place in np.ndindex(*leading):
             _add_plane(pixels, image, dict(zip(axes, place, strict=False)))
     inverted = [number for number, channel in enumerate(image.channels) if channel.inverted]
-    marks = {"inverted": inverted, "channels_guessed": image.channels_guessed}
+    optics = channel_optics(image, shape[axes.index("C")] if "C" in axes else 1)
+    into_ome(optics, node, root)
+    marks = {"inverted": inverted, "channels_guessed": image.channels_guessed, "optics": joined(optics)}
     _annotate(root, node, {"recipe": image.recipe} | {key: json.dumps(mark) for key, mark in marks.items() if mark})
     return '<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root, "us-ascii").decode()
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.axes import resolve_axes
-from ..pipeline.request import psf_list
+from ..pipeline.given_psf import psf_list
 from ..psf.computed import optics_of, with_optics
 from ..result import Result
 from ..settings import Settings
@@ -53,7 +53,9 @@ def save_recipe(
 
 def with_its_psf(result: Result) -> Settings:
     """Return a result's settings with the PSF that was used in place of the one that was asked for."""
-    return replace(result.settings, psf=result.psf, refine_psf=False, psf_spacing=None, remove_psf_background=False)
+    return replace(
+        result.settings, psf=result.psf, optics=None, refine_psf=False, psf_spacing=None, remove_psf_background=False
+    )
 
 
 def recipe_text(settings: Settings) -> str:

@@ -10,9 +10,10 @@ from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
+from ..psf.microscope import joined
 from .calibration import even_step
 from .formats import bare_name, dicom, format_of
-from .image import ImageFile, axis_letter, noted
+from .image import ImageFile, axis_letter, channel_optics, noted
 from .naming import listed, natural_order
 from .on_disk import stacked
 from .refusals import Refusal, Unreadable, holds_no_image
@@ -124,8 +125,10 @@ def _joined(members: list[_Member], counts: list[_Count], leading: list[tuple[st
     if "" in letters and not unnamed:
         notes.append(f"A number in the files' names was taken as time, for the axes {axes}. Give `axes` otherwise.")
     channels = [each for image in along[letters.index("C")] for each in image.channels] if "C" in letters else []
+    optics = joined([channel_optics(each, 1)[0] for each in along[letters.index("C")]]) if "C" in letters else {}
     return replace(
         first,
+        optics=optics or first.optics,
         data=stacked([image.data for image in images], lengths),
         axes=None if unnamed else axes,
         channels=tuple(channels) or first.channels,

@@ -166,7 +166,7 @@ def _weights(result: Result, source: ImageFile) -> ImageFile:
     channels = tuple(Channel(f"{owner} {name}".strip()) for owner in owners for name in result.weight_names)
     at = letters.rfind("C") + 1 or (1 if letters.startswith("T") else 0)
     data, axes = da.moveaxis(image.data, 0, at), f"{letters[:at]}C{letters[at:]}"
-    return replace(image, data=data, axes=axes, channels=channels, channels_guessed=False)
+    return replace(image, data=data, axes=axes, channels=channels, channels_guessed=False, optics={})
 
 
 def _arranged(image: ImageFile, sink_type: Any) -> ImageFile:

@@ -12,19 +12,14 @@ from ..core.axes import Index, Layout, guess_notes, resolve_axes
 from ..models import Model, gaussians
 from ..operators.base import Spacing
 from ..priors import PRIORS, Patches, TotalVariationHessian
-from ..psf.computed import optics_of, with_optics
-from ..psf.preparation import checked_psf, prepare_psf
 from ..settings import Settings
+from .given_psf import given_psfs, is_word, psf_axes
 
 Region = tuple[slice, slice, slice]
 _TIME_REACH = 7
+# Light from farther away in a volume is so smooth that a tile's open border explains it.
+_HAZE = (32, 32, 32)
 EVERYWHERE: Region = (slice(None), slice(None), slice(None))
-
-_FEW_PLANES = 6  # Simulated widefield stacks of 3 or 4 planes came out up to 80 % too bright.
-_THIN_STACK = (
-    "The stack is so thin that most of the PSF lies outside it. Light from there cannot be placed, so intensities "
-    "may be far too high. Record more planes to measure on it."
-)
 
 
 class Pixels(NamedTuple):
@@ -62,8 +57,7 @@ class Request:
             image = image.data
         self.image, self.settings = _checked_image(image), settings
         self.notes: list[str] = []
-        psfs = psf_list(settings.psf)
-        psf_ndim = max((psf.squeeze().ndim for psf in psfs), default=0)
+        psf_ndim = psf_axes(settings.psf, settings.spacing)
         self.layout = Layout(
             tuple(self.image.shape), resolve_axes(tuple(self.image.shape), settings.axes, psf_ndim, settings.along_time)
         )
@@ -71,7 +65,8 @@ class Request:
         self.mask = None if mask is None else _checked_mask(mask, self.layout)
         self.spacing, self.pixel_size = _relative_spacing(settings.spacing, self.layout)
         self.model = _adjusted_model(settings)
-        self._psfs: list[NDArray | None] = [self._prepared(psf) for psf in self._per_channel(psfs)]
+        self._psfs, notes = given_psfs(settings, self.layout)
+        self.notes += notes
         self.seeks_psf = seeks_psf(settings)
         if settings.abel_axis is not None and self.layout.size("Z") > 1:
             raise ValueError(
@@ -91,33 +86,6 @@ class Request:
                 "along_time does not go with a given prior, an Abel reconstruction, or a given strength under a blur. "
                 "Leave one of them out."
             )
-
-    def _per_channel(self, psfs: list[NDArray]) -> list[NDArray]:
-        axes, channels = self.layout.axes, self.layout.size("C")
-        spatial = 3 if "Z" in axes else 2
-        if len(psfs) == 1 and psfs[0].squeeze().ndim == spatial + 1 and len(psfs[0]) == channels:
-            psfs = list(psfs[0])
-        if len(psfs) > 1 and len(psfs) != channels:
-            raise ValueError(
-                f"There are {len(psfs)} PSFs for {channels} channel(s) (axes {axes}). "
-                "Give one PSF, or one for each position on the C axis."
-            )
-        for psf in psfs:
-            if any(length > 1 for length in psf.shape[:-spatial]):
-                raise ValueError(
-                    f"The PSF's shape {psf.shape} has more axes than the image's {spatial} spatial ones "
-                    f"(axes {axes}). Give a {spatial}-D PSF, or name the image's Z axis in `axes`."
-                )
-        return [psf if psf.ndim <= spatial else psf.reshape(psf.shape[-spatial:]) for psf in psfs]
-
-    def _prepared(self, psf: NDArray) -> NDArray:
-        settings, optics = self.settings, optics_of(psf)
-        psf, notes = prepare_psf(psf, settings.spacing, settings.psf_spacing, settings.remove_psf_background)
-        depth, first = self.layout.size("Z"), (len(psf) - self.layout.size("Z")) // 2
-        if psf.ndim == 3 and 1 < depth < min(_FEW_PLANES, len(psf)) and psf[first : first + depth].sum() < 0.5:
-            notes = [*notes, _THIN_STACK]
-        self.notes += [note for note in notes if note not in self.notes]
-        return with_optics(psf, optics)
 
     def with_psfs(self, psfs: list[NDArray | None]) -> "Request":
         """Return the request as if the PSFs that were found had been given. A sharp channel's is None."""
@@ -201,10 +169,10 @@ class Request:
         return channel
 
     def blur_reach(self) -> Shape:
-        """Return how many pixels the blur reaches along Z, Y and X."""
+        """Return how many pixels the blur reaches along Z, Y and X, not counting a volume's far haze."""
         sides = [(1,) * (3 - psf.ndim) + psf.shape for psf in self._psfs if psf is not None]
         z, y, x = (int(side) // 2 for side in np.max([(1, 1, 1), *sides], axis=0))
-        return z, y, x
+        return (min(z, _HAZE[0]), min(y, _HAZE[1]), min(x, _HAZE[2])) if z else (z, y, x)
 
     def read(self, plane: Index, region: Region = EVERYWHERE) -> tuple[NDArray, Mask | None]:
         """Return part of a plane with the axes (S, Z, Y, X), and where it holds data (None for everywhere)."""
@@ -217,7 +185,7 @@ class Request:
 
 def seeks_psf(settings: Settings) -> bool:
     """Tell whether some settings ask for a PSF to be found or refined."""
-    return isinstance(settings.psf, str) or settings.refine_psf
+    return is_word(settings.psf, "auto") or settings.refine_psf
 
 
 def is_lazy(image: Any) -> bool:
@@ -269,14 +237,6 @@ def _checked_mask(mask: Any, layout: Layout) -> Any:
         ) from None
 
 
-def psf_list(psf: Any) -> list[NDArray]:
-    """Return the setting `psf` as a list of checked PSFs: none, one, or one for each channel."""
-    if psf is None or isinstance(psf, str):
-        return []
-    several = isinstance(psf, list | tuple) and bool(psf) and all(getattr(each, "ndim", 0) >= 2 for each in psf)
-    return [with_optics(checked_psf(each), optics_of(each)) for each in (psf if several else [psf])]
-
-
 def _relative_spacing(spacing: tuple[float, ...] | None, layout: Layout) -> tuple[Spacing, float]:
     letters = [letter for letter in layout.axes if letter in "ZYX"]
     given = (1.0,) if spacing is None else spacing
@@ -305,4 +265,4 @@ def _adjusted_model(settings: Settings) -> Model:
             raise ValueError("edge_stopping belongs to the prior 'tv-hessian'. Leave it or `prior` out.")
         prior = replace(prior, edge_stopping=settings.edge_stopping)
     noise = model.noise if settings.components is None else (gaussians(settings.components),)
-    return replace(model, prior=prior, noise=noise, yields_to_solver=model.yields_to_solver and not settings.along_time)
+    return replace(model, prior=prior, noise=noise)

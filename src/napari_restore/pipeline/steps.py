@@ -16,7 +16,7 @@ from .fit.measurement import Measurement, measure
 from .learnt import calibrate as learnt_fit
 from .learnt import solve as learnt
 from .outcome import Outcome, outcome_of, users_image
-from .predict.prediction import predict
+from .predict.prediction import Optics, predict_sample
 from .prepare.group import Prepared, prepare
 from .prepare.tile import prepare_tile
 from .request import Pixels, Request
@@ -55,8 +55,6 @@ def fit_group(request: Request, group: Index, blur: Blur | None = None) -> Group
     prepared = prepare(request, group)
     measured = _predict_and_measure(request, prepared, survey)
     calibration, solution = _calibrate_and_solve(request, prepared, measured)
-    if solution is None:
-        return GroupFit(group, calibration, blur, None)
     calibration = checked(calibration, solution, measured.guide, guessed=blur is not None)
     whole = outcome_of(solution, prepared.tile, calibration) if prepared.sample.whole else None
     return GroupFit(group, calibration, blur, whole)
@@ -64,30 +62,31 @@ def fit_group(request: Request, group: Index, blur: Blur | None = None) -> Group
 
 def _predict_and_measure(request: Request, prepared: Prepared, survey: Survey | None) -> Measurement:
     """Measure the noise against a first estimate, unless the search for the blur has done so on the same data."""
+    geometry = prepared.setup.geometry
     if survey is None or not survey.holds(prepared.tile.data):
-        return measure(request, prepared, predict(*prepared.tile.data, prepared.levels, prepared.step))
-    if request.model.one_gaussian and not prepared.setup.geometry.direct:  # Under a blur, more outliers count as noise.
-        return measure(request, prepared, survey.measured.local.prediction)
+        return measure(request, prepared, predict_sample(*prepared.tile.data, Optics.of(geometry), prepared.levels))
+    if request.model.one_gaussian and not geometry.direct:  # Under a blur, more outliers count as noise.
+        return measure(request, prepared, survey.measured.prediction)
     return survey.measured
 
 
-def _calibrate_and_solve(
-    request: Request, prepared: Prepared, measured: Measurement
-) -> tuple[Calibration, Solution | None]:
-    """Fit the mixture and solve the sample: by the networks where they can, and otherwise by the solver."""
-    calibration: Calibration | None = learnt_fit.calibrate(request, prepared, measured)
+def _calibrate_and_solve(request: Request, prepared: Prepared, measured: Measurement) -> tuple[Calibration, Solution]:
+    """Fit the mixture and solve the sample: by the networks for `auto`, and by the solver for the other models."""
     setup, tile, scale = prepared.setup, prepared.tile, fitting_scale(prepared, measured)
-    notes = [*prepared.notes, *measurement_notes(prepared, measured), *width_notes(scale, calibration is not None)]
-    if calibration is not None:  # Only the networks' route narrows a PSF that is too wide.
+    notes = [*prepared.notes, *measurement_notes(prepared, measured), *width_notes(scale, request.learnt)]
+    if request.learnt:  # Only the networks' route narrows a PSF that is too wide.
         setup = replace(setup, geometry=setup.geometry.narrowed(scale))
-        # With no blur to undo and no given strength, solving crops would only check the network against itself.
-        if setup.geometry.direct and request.settings.strength == "auto" and not prepared.sample.whole:
-            return replace(calibration, notes=(*notes, *calibration.notes)), None
     operator = prepared.sample.operator(setup.geometry, tile.data)
+    calibration: Calibration
     with shown_as(partial(users_image, tile, setup, operator, measured.floor) if prepared.sample.whole else None):
-        if calibration is not None:
-            announce("trial")
-            solution = learnt.solve(tile.data, operator, calibration, local=measured.local)
+        if request.learnt:
+            calibration = learnt_fit.calibrate(request, prepared, measured)
+            # Crops are only there to be checked. With no blur and no given strength, their first estimate serves.
+            if prepared.sample.whole or not setup.geometry.direct or request.settings.strength != "auto":
+                announce("trial")
+                solution = learnt.solve(tile.data, operator, calibration, prediction=measured.prediction)
+            else:
+                solution = learnt.first_solution(tile.data, operator, calibration.plan, measured)
         else:
             announce("search")
             calibration, run = variational_fit.calibrate(request, prepared, measured, operator)

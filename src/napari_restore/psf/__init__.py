@@ -5,7 +5,7 @@ Each has odd sides, is centred at ``shape // 2`` and sums to 1.
 
 from .kernels import box, disk, gaussian, motion
 from .measured import from_beads, from_edge
-from .optics import confocal, widefield
+from .optics import confocal, light_sheet, two_photon, widefield
 from .preparation import background, remove_background, resample
 
 __all__ = [
@@ -16,8 +16,10 @@ __all__ = [
     "from_beads",
     "from_edge",
     "gaussian",
+    "light_sheet",
     "motion",
     "remove_background",
     "resample",
+    "two_photon",
     "widefield",
 ]

@@ -5,7 +5,8 @@ objective lens used in three-dimensional light microscopy". The coverslip and th
 be those that the objective was designed for, so the aberration is that of focusing into the sample.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ _CELL_INDEX = 1.38  # The refractive index of a sample whose own was not given.
 _AIRY_RADIUS = 0.61  # In units of wavelength / NA.
 _EXCITATION_RATIO = 0.94  # The default excitation wavelength, over the emission's.
 _CONE_SHARE = 0.6  # The share of the light cone's radius, at the last plane, that the default shape holds.
+# A PSF for a stack reaches at most this many pixels along each axis. Haze from farther away is all but level.
+_FARTHEST = 127
 _PIXELS_PER_WAVELENGTH = 1e-2, 300  # Outside this range, the two lengths are taken to be in different units.
 
 
@@ -43,7 +46,8 @@ def widefield(
     spacing : float or sequence of float
         The pixel size: (Z, Y, X) for a volume, or one or two values for the plane of focus.
     shape : sequence of int, optional
-        Even sides are made odd. Unset, it holds the cone of light for several depths of focus.
+        Even sides are made odd. Unset, it holds the cone of light for several depths of focus, and `restore`
+        computes it again as large as a stack needs.
     immersion_index, sample_index : float
         The refractive indices. Unset, the sample's is the immersion medium's.
     depth : float
@@ -57,7 +61,7 @@ def widefield(
     lens = _Lens(na, immersion_index, sample_index or immersion_index, depth)
     grid = _Grid(lens, wavelength, spacing, shape, planes_of_focus=6)
     optics = _arguments("widefield", na, wavelength, spacing, immersion_index, sample_index, depth)
-    return with_optics(grid.binned(lens.intensity(wavelength, grid)), optics)
+    return with_optics(grid.round(*lens.profiles(wavelength, grid)), optics | {"any_shape": shape is None})
 
 
 def confocal(
@@ -97,12 +101,91 @@ def confocal(
     return with_optics(kernel, optics)
 
 
+def two_photon(
+    na: float,
+    wavelength: float,
+    spacing: float | Sequence[float],
+    shape: Sequence[int] | None = None,
+    *,
+    immersion_index: float = 1.515,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+) -> Kernel:
+    """Return a two-photon microscope's PSF: the square of the excitation's intensity.
+
+    Parameters
+    ----------
+    na, spacing, shape, immersion_index, sample_index, depth
+        As for `widefield`.
+    wavelength : float
+        The laser's wavelength in vacuum.
+    """
+    lens = _Lens(na, immersion_index, sample_index or immersion_index, depth)
+    grid = _Grid(lens, wavelength, spacing, shape, planes_of_focus=2)
+    radii, profiles = lens.profiles(wavelength, grid)
+    optics = _arguments("two_photon", na, wavelength, spacing, immersion_index, sample_index, depth)
+    return with_optics(grid.round(radii, profiles**2), optics)
+
+
+def light_sheet(
+    na: float,
+    wavelength: float,
+    spacing: float | Sequence[float],
+    shape: Sequence[int] | None = None,
+    *,
+    thickness: float,
+    immersion_index: float = 1.333,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+) -> Kernel:
+    """Return a light-sheet microscope's PSF: the detecting objective's, times a Gaussian sheet in its focal plane.
+
+    Parameters
+    ----------
+    na, wavelength, spacing, shape, immersion_index, sample_index, depth
+        As for `widefield`, of the detecting objective.
+    thickness : float
+        The sheet's full width at half its height.
+    """
+    if not thickness > 0:
+        raise ValueError("The sheet's thickness has to be above zero.")
+    lens = _Lens(na, immersion_index, sample_index or immersion_index, depth)
+    grid = _Grid(lens, wavelength, spacing, shape, planes_of_focus=1.5 * thickness / lens.depth_of_focus(wavelength))
+    radii, profiles = lens.profiles(wavelength, grid)
+    sheet = 0.5 ** ((2 * (grid.defocus - grid.defocus.mean()) / thickness) ** 2)
+    optics = _arguments("light_sheet", na, wavelength, spacing, immersion_index, sample_index, depth)
+    return with_optics(grid.round(radii, sheet[:, None] * profiles), optics | {"thickness": float(thickness)})
+
+
 def at_depth(optics: Mapping[str, Any], shape: Sequence[int], wavelengths: float) -> Kernel:
     """Return the PSF of some `optics_of` for a source that lies so many wavelengths deep in the sample."""
+    deeper = {**optics, "depth": wavelengths * optics.get("wavelength", 0)}
+    return _computed(deeper | {"sample_index": optics.get("sample_index") or _CELL_INDEX}, shape)
+
+
+def for_stack(optics: Mapping[str, Any], planes: int) -> Kernel:
+    """Return the widefield PSF that reaches from any plane of a stack to any other, and holds its cone of light."""
+    with _intact():
+        reach, na, (step, *pixel) = min(planes - 1, _FARTHEST), optics["na"], optics["spacing"]
+        cone = reach * step * np.tan(np.arcsin(na / optics["immersion_index"])) + 5 * optics["wavelength"] / na
+    return _computed(optics, [2 * reach, *(2 * min(int(cone / size) + 1, _FARTHEST) for size in pixel)])
+
+
+def _computed(optics: Mapping[str, Any], shape: Sequence[int]) -> Kernel:
+    with _intact():
+        arguments, kinds = dict(optics), {f.__name__: f for f in (widefield, confocal, two_photon, light_sheet)}
+        function, whole = kinds[arguments.pop("kind")], arguments.pop("any_shape", False)
+        kernel = np.asarray(function(**arguments, shape=shape))
+    if whole:  # Every plane holds the same light. What falls beyond its rim is spread over it.
+        light = kernel.sum(axis=(-2, -1), keepdims=True)
+        kernel += (light.max() - light) / np.prod(kernel.shape[-2:])
+    return kernel / kernel.sum()
+
+
+@contextmanager
+def _intact() -> Iterator[None]:
     try:
-        arguments = {**optics, "shape": shape, "depth": wavelengths * optics["wavelength"]}
-        arguments["sample_index"] = arguments.get("sample_index") or _CELL_INDEX
-        return np.asarray({"widefield": widefield, "confocal": confocal}[arguments.pop("kind")](**arguments))
+        yield
     except (KeyError, TypeError) as error:
         raise ValueError("The optics that the recipe gives for its PSF are damaged. Save it again.") from error
 
@@ -165,11 +248,21 @@ class _Lens:
         trials = np.linspace(-1, 1, 801) * (self.depth / 2 + 1e-9 * wavelength)
         return float(trials[np.abs(self._amplitudes(wavelength, trials, np.zeros(1))).argmax()])
 
+    def profiles(self, wavelength: float, grid: "_Grid") -> tuple[NDArray, NDArray]:
+        """Return evenly spaced distances from the axis, and the intensity there in each of a grid's planes."""
+        radii = np.arange(0, grid.radii.max() + wavelength, wavelength / self.na / 64)
+        return radii, np.abs(self._amplitudes(wavelength, grid.defocus, radii)) ** 2
+
     def intensity(self, wavelength: float, grid: "_Grid") -> NDArray:
         """Return the intensity on a grid's fine pixels."""
-        radii = np.arange(0, grid.radii.max() + wavelength, wavelength / self.na / 64)
-        profiles = np.abs(self._amplitudes(wavelength, grid.defocus, radii)) ** 2
+        _require_small(len(grid.defocus) * grid.radii.size)
+        radii, profiles = self.profiles(wavelength, grid)
         return np.stack([np.interp(grid.radii, radii, profile) for profile in profiles])
+
+
+def _require_small(voxels: float) -> None:
+    if voxels > _MOST_VOXELS:
+        raise ValueError("A PSF of that shape is too large to compute. Give a smaller shape.")
 
 
 class _Grid:
@@ -201,14 +294,25 @@ class _Grid:
             )
         planes, *sides = (n | 1 for n in (1, *shape)[-3:])
         self._split = min(int(np.ceil(lateral.max() * 8 * lens.na / wavelength)) | 1, 9)
-        if planes * np.prod(sides, dtype=float) * self._split**2 > _MOST_VOXELS:
-            raise ValueError(f"A PSF of shape {tuple(shape)} is too large to compute. Give a smaller shape.")
+        _require_small(max(planes, self._split**2) * np.prod(sides, dtype=float))
         self.fine = lateral / self._split
         y, x = (
             (np.arange(n * self._split) - n * self._split // 2) * size for n, size in zip(sides, self.fine, strict=True)
         )
         self.radii = np.hypot.outer(y, x)
         self.defocus = lens.best_focus(wavelength) + (np.arange(planes) - planes // 2) * sizes[0]
+
+    def round(self, radii: NDArray, profiles: NDArray) -> Kernel:
+        """Return `binned` for light that depends only on the distance from the axis, with no array of fine pixels."""
+        from scipy import sparse
+
+        (height, width), split = self.radii.shape, self._split
+        pixels = np.add.outer(np.arange(height) // split * (width // split), np.arange(width) // split).ravel()
+        below, share = np.divmod(self.radii.ravel() / radii[1], 1)
+        entries = np.tile(pixels, 2), np.concatenate([below, below + 1]).astype(int)
+        pooling = sparse.csr_array((np.concatenate([1 - share, share]), entries), (pixels[-1] + 1, len(radii)))
+        kernel = np.ascontiguousarray((pooling @ profiles.T).T).reshape(-1, height // split, width // split)
+        return (kernel if self._volume else kernel[0]) / kernel.sum()
 
     def binned(self, fine: NDArray) -> Kernel:
         """Return the light in each whole pixel, normalised."""

@@ -5,7 +5,7 @@ import pytest
 from helpers import ALL_MODELS, rms
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from instruments import DETECTORS, SCENES, cmos, imaged, tissue
+from instruments import DETECTORS, SCENES, cmos, imaged, point_sources, tissue
 from skimage import data
 
 from napari_restore import RestoreWarning, psf, restore, samples, simulate
@@ -56,3 +56,9 @@ def test_removing_a_widefield_volumes_haze_is_no_fault():
 def test_a_projection_too_small_to_check_says_so():
     projection = simulate.gaussian(simulate.nested_spheres(7, [2.8], [1])[0], 0.01)
     assert any("too few good pixels" in note for note in restore(projection, "mlg-tvbh", abel_axis=3).notes)
+
+
+def test_a_run_that_loses_spots_says_so(rng):
+    frame = rng.normal(100, 5, (128, 128)) + point_sources(rng, [30] * 20, 1.2)
+    assert any("faint spots" in note for note in restore(frame, "rof", strength=1).notes)
+    assert not restore(frame).notes

@@ -1,6 +1,4 @@
-"""Fringes and lattices are the scene, though a network takes them for noise."""
-
-from functools import partial
+"""Fringes and lattices are the scene, and not noise."""
 
 import numpy as np
 import pytest
@@ -8,8 +6,6 @@ from helpers import rms
 from scipy import ndimage
 
 from napari_restore import restore, simulate
-from napari_restore.pipeline.predict.networks import _estimate
-from napari_restore.pipeline.predict.periodic import without_pattern
 
 Y, X = np.indices((150, 170))
 BUMP = 3 * np.exp(-((Y - 60) ** 2 + (X - 90) ** 2) / 400)
@@ -19,10 +15,6 @@ PATTERNS = {
     "zone plate": np.cos(0.007 * ((X - 85) ** 2 + (Y - 75) ** 2)),
     "fringes in a part": np.cos(X + Y) * ndimage.gaussian_filter(1.0 * (X > 70), 2),
 }
-
-
-def removing_all(plane, known):
-    return plane, plane
 
 
 @pytest.mark.parametrize("photons", [30, 500])
@@ -56,13 +48,6 @@ def test_hot_pixels_and_a_mask_leave_the_fringes_whole(rng):
     assert rms(restore(np.where(valid, noisy, np.nan)).image - truth) < 0.8 * 200**0.5
 
 
-@pytest.mark.parametrize("widths", [(0, 0), (0.7, 0.7), (2, 2), (0, 3), (500, 0), (0, 500)])
-def test_noise_holds_no_pattern_however_it_correlates(widths, rng):
-    noise = ndimage.gaussian_filter(rng.normal(size=(256, 256)), widths)
-    noise = (noise / noise.std() + 0.1 * rng.normal(size=noise.shape)).astype(np.float32)
-    assert rms(without_pattern(partial(_estimate, hint=None), noise, None)[1].image) < 0.02
-
-
 @pytest.mark.parametrize("shape", [(1, 1), (1, 90), (5, 3), (33, 65)])
-def test_a_constant_of_any_size_holds_no_pattern(shape):
-    assert not without_pattern(removing_all, np.ones(shape, np.float32), None)[1].image.any()
+def test_a_constant_of_any_size_gains_no_pattern(shape):
+    np.testing.assert_allclose(restore(np.ones(shape)).image, 1, atol=1e-5)

@@ -6,8 +6,7 @@ from helpers import every_model, rms, spot
 from instruments import SHAPE, amplified, cmos, counter, point_sources
 from scipy import ndimage
 
-from napari_restore import restore, simulate
-from napari_restore.pipeline.predict.sharpness import shapes_of_the_scene
+from napari_restore import psf, restore, simulate
 
 
 def test_thin_lines_stay_in_a_target_that_is_as_sharp_elsewhere(rng):
@@ -35,11 +34,15 @@ def test_a_field_of_single_photons_keeps_its_light(detector, dark, photons, rng)
     assert restore(frame).image.mean() - dark == pytest.approx(frame.mean() - dark, rel=0.25)
 
 
-@pytest.mark.parametrize(("suspected_rows", "spared"), [(16, True), (112, False)])
-def test_a_saturated_spot_is_spared_where_most_like_it_are_the_scenes(suspected_rows, spared, rng):
-    frame = np.minimum(rng.poisson(0.5 + point_sources(rng, [3000] * 64, 0.85)), 370).astype("f4")[None, None]
-    suspects = (frame > 20) & (np.arange(128)[:, None] < suspected_rows)
-    np.testing.assert_array_equal(shapes_of_the_scene(frame, suspects), suspects & spared)
+def test_saturated_spots_stay(rng):
+    frame = np.minimum(rng.poisson(0.5 + point_sources(rng, [3000] * 64, 0.85)), 370)
+    assert restore(frame).image.sum() == pytest.approx(frame.sum(), rel=0.05)
+
+
+def test_peaks_as_sharp_as_the_given_psf_stay(rng):
+    light = 5 + point_sources(rng, np.geomspace(200, 2e4, 30), 0.6)
+    frame = rng.poisson(light)
+    assert restore(frame, psf=psf.gaussian(0.6)).image.sum() == pytest.approx(frame.sum(), rel=0.05)
 
 
 def test_hard_shapes_are_kept_or_their_removal_is_named(rng):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from helpers import ALL_MODELS, rms
+from instrument_files import ome_stack
 from qtpy.QtCore import QPoint, QRect, Qt
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -173,6 +174,7 @@ def test_the_microscopy_tutorial(bench, dialog, tmp_path, told):
     beads = open_sample(bench, "beads", np.s_[8:16, 24:56, 24:56])
     assert bench.open("Automatic", "Restore").image.value is cells
     bench.press(automatic.follower.offer)
+    assert automatic.blur.deconvolve.value
     maker = bench.press(automatic.blur.make_button)
     maker.method.value = "Confocal optics"
     bench.look()
@@ -220,6 +222,23 @@ def test_the_microscopy_tutorial(bench, dialog, tmp_path, told):
     assert f"{broken.name}: failed\n{batch.finished[0].message}" in batch.log.toPlainText()
     assert not batch.log.horizontalScrollBar().maximum()
     assert len({*bench.names_in_the_list()}) == len(viewer.layers) and not any("units" in each for each in told)
+
+
+@pytest.mark.canvas
+def test_a_file_of_two_channels_is_deconvolved_in_three_clicks(bench, tmp_path):
+    viewer, sample = bench.viewer, samples.nucleus()
+    stack = np.stack([data[4:20, 20:60, 20:60] for data, _, _ in sample])
+    ome_stack(tmp_path / "nucleus.ome.tif", stack, (0.25, 0.1, 0.1), emissions=(460, 670))
+    blue, red = viewer.open(tmp_path / "nucleus.ome.tif", plugin="napari-restore")
+    automatic = bench.open("Automatic")
+    viewer.layers.selection = {blue, red}
+    bench.press(automatic.blur.deconvolve)
+    assert "Read: widefield, NA 1.3" in automatic.blur.optics.summary.value
+    assert automatic.run_button.text == "Run on 2 layers"
+    bench.press(automatic.run_button)
+    results = {layer.name.split(" auto")[0]: result_of(layer) for layer in restored(viewer)}
+    assert "460 nm" in results[blue.name].methods and "670 nm" in results[red.name].methods
+    assert results[red.name].image.max() > 3 * stack[1].max()
 
 
 @pytest.mark.canvas

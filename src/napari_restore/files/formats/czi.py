@@ -10,9 +10,11 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
+from ...psf.microscope import joined
 from ..calibration import calibrated
 from ..image import Channel, ImageFile, noted
 from ..on_disk import Handle, Window, from_planes, shape_of
+from ..optics import from_czi
 from ..refusals import Refusal, check_claim, extra, no_decoder
 from ..values import place_name
 
@@ -88,7 +90,8 @@ def _image(handle: Handle, blocks: list[_Block], root: Any) -> ImageFile:
     plane = [*shape[3:], *[samples] * (samples > 1)]
     data = from_planes([*leading.values()], plane, dtype, partial(_read_plane, handle, dict(planes), dtype))
     channels = _channels(root)[low[1] : low[1] + shape[1]]
-    image = ImageFile(data, "".join(leading) + "YXS"[: len(plane)], channels=channels)
+    optics = joined(from_czi(root)[low[1] : low[1] + shape[1]])
+    image = ImageFile(data, "".join(leading) + "YXS"[: len(plane)], channels=channels, optics=optics)
     if missing := int(np.prod(shape[:3])) - len(planes):
         image = noted(image, f"{missing} plane(s) were not acquired, and were read as zeros.")
     return _calibrated(image, root, dict(zip("TCZYX", low.tolist(), strict=True)), blocks[0].start.get("S", 0))

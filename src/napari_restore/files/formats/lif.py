@@ -11,6 +11,7 @@ from ..calibration import calibrated
 from ..image import Channel, ImageFile, noted
 from ..naming import listed
 from ..on_disk import Handle, OnDisk, Window, from_bytes
+from ..optics import from_lif
 from ..refusals import TRUNCATED, Refusal, check_claim, extra
 from ..values import place_name, split
 
@@ -77,6 +78,8 @@ def _tiles(series: Any, data: OnDisk) -> list[ImageFile]:
             corner[letter] = (each.get("Origin"), each.get("Unit"))
     whole = ImageFile(data, stored.replace(rows, "Y") if rows else None, channels=_channels(node))
     whole = replace(whole, descending="Z" in steps and steps["Z"][0] < 0)
+    if rows == "Y":  # A scan along Z or T has no plane for a PSF.
+        whole = replace(whole, optics=from_lif(node, len(whole.channels)))
     stage, images = node.findall("Attachment[@Name='TileScanInfo']/Tile"), []
     for place, pixels in split(data, labels, [label for label in labels if label not in _LETTERS]):
         tile = stage[place.get("M", 0)] if place.get("M", 0) < len(stage) else {}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..calibration import calibrated
 from ..image import Channel, ImageFile, noted
 from ..on_disk import Handle, Window, from_planes
+from ..optics import from_nd2
 from ..refusals import check_claim, extra
 from ..values import place_name, split
 
@@ -64,7 +65,9 @@ def _described(image: ImageFile, file: Any, first_frame: int) -> ImageFile:
         positions = {letter: (at, "µm") for letter, at in zip("XYZ", position.stagePositionUm, strict=True)}
         name = position.name or name
     looks = tuple(Channel(each.channel.name, each.channel.color.as_hex()) for each in channels)
-    return calibrated(ImageFile(image.data, image.axes, channels=looks, name=name), steps, positions)
+    return calibrated(
+        ImageFile(image.data, image.axes, channels=looks, name=name, optics=from_nd2(channels)), steps, positions
+    )
 
 
 def _read_frame(handle: Handle, shape: tuple[int, ...], number: int, window: Window) -> NDArray:

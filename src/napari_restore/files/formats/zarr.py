@@ -1,5 +1,6 @@
 """OME-Zarr with its plates and collections, and plain Zarr."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from ..calibration import calibrated
 from ..image import Channel, ImageFile, axis_letters, noted
 from ..naming import natural_order
+from ..optics import stored_optics
 from ..refusals import Refusal, check_claim, extra, no_decoder
 
 _MOST_CHUNK_BYTES = 2**31
@@ -70,6 +72,7 @@ def _image(group: Any, pyramid: dict[str, Any], attributes: dict[str, Any]) -> I
     described = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
     axes = _letters(described, data.shape)
     image = ImageFile(data, axes, channels=_channels(attributes), recipe=ours.get("recipe"), levels=tuple(levels))
+    image = replace(image, optics=stored_optics(json.dumps(ours.get("optics", {}))))
     if axes is None:
         return image
     scale, origin = np.ones(data.ndim), np.zeros(data.ndim)

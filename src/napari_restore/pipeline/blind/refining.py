@@ -39,13 +39,13 @@ def refine_blur(model: SceneModel, psf: NDArray, at_depth: Callable[[float], NDA
     for turn in range(_TURNS):  # A deeper PSF is wider too, so depth and widths are fitted in turn.
         costs = {}
         for deep, kernel in kernels.items():
-            costs[deep] = cost(_scaled(kernel, scales)) + _DEPTH_COST * (deep is not None)
+            costs[deep] = cost(scaled(kernel, scales)) + _DEPTH_COST * (deep is not None)
             checkpoint()
         before, depth = depth, min(costs, key=costs.__getitem__)
         if turn and depth == before:
             break
         scales = _likeliest_scales(kernels[depth], cost)
-    return Blur(_scaled(kernels[depth], scales), "refined", scales, depth=depth)
+    return Blur(scaled(kernels[depth], scales), "refined", scales, depth=depth)
 
 
 def is_out_of_reach(blur: Blur) -> bool:
@@ -53,7 +53,7 @@ def is_out_of_reach(blur: Blur) -> bool:
     return bool(abs(np.log(blur.sizes[-1]) / np.log(_STEP)) > _FARTHEST - _STRIDES[1])
 
 
-def _scaled(psf: NDArray, scales: tuple[float, ...]) -> NDArray:
+def scaled(psf: NDArray, scales: tuple[float, ...]) -> NDArray:
     """Stretch a PSF in the plane by the last factor, and along any Z by the first."""
     if set(scales) == {1}:
         return psf
@@ -69,7 +69,7 @@ def _likeliest_scales(psf: NDArray, cost: Callable[[NDArray], float]) -> tuple[f
 
     @cache
     def total(powers: tuple[int, ...]) -> float:
-        return cost(_scaled(psf, scales(powers))) + float(np.sum((np.log(scales(powers)) / _SCALE_SPREAD) ** 2)) / 2
+        return cost(scaled(psf, scales(powers))) + float(np.sum((np.log(scales(powers)) / _SCALE_SPREAD) ** 2)) / 2
 
     best, units = (0,) * (psf.ndim - 1), np.eye(psf.ndim - 1, dtype=int)
     if psf.ndim == 2:  # The zeros of a disk or a motion make many local minima.

@@ -10,20 +10,20 @@ from ...core.axes import Index
 from ...core.progress import announce, checkpoint, stoppable
 from ...psf.computed import optics_of
 from ...psf.optics import at_depth
-from ...psf.preparation import prepare_psf
 from ..fit.measurement import Measurement, measure
-from ..predict.prediction import predict
+from ..predict.prediction import Optics, predict_sample
 from ..prepare.group import prepared_under, sample_of
 from ..prepare.setup import Working
 from ..request import Request
 from ..stripes.planes import detect_stripes
 from .power import Power
-from .refining import is_out_of_reach, refine_blur
+from .refining import is_out_of_reach, refine_blur, scaled
 from .scene import SceneModel
 from .search import Blur, find_blur
 
 # A spectrum of fewer pixels, or along Z of fewer planes, says nothing of a blur.
 _FEWEST_PIXELS, _FEWEST_PLANES = 600, 10
+_CORE = (15, 40, 40)  # How far a computed PSF reaches while it is refined.
 _TOO_SMALL = "The image is too small, or has too many gaps, to find a blur from."
 _FAR_OFF = "The PSF is over twice too wide or too narrow for this image, so the blur was sought without it."
 
@@ -60,7 +60,8 @@ def _surveyed(request: Request, group: Index) -> Survey:
     # Stripes would pass for a long motion.
     if not setup.stripe_directions and (striped := detect_stripes(*prepared.data)):
         prepared = prepared_under(replace(setup, stripe_directions=tuple(striped)), sample)
-    return Survey(prepared.data, measure(request, prepared, predict(*prepared.data, prepared.levels, prepared.step)))
+    prediction = predict_sample(*prepared.data, Optics.of(setup.geometry), prepared.levels)
+    return Survey(prepared.data, measure(request, prepared, prediction))
 
 
 def _sought(request: Request, given: np.ndarray | None, measured: Measurement) -> Blur:
@@ -74,17 +75,22 @@ def _sought(request: Request, given: np.ndarray | None, measured: Measurement) -
         return _as_given(given)._replace(note=_TOO_SMALL)
     model = SceneModel(power)
     if given is not None:
-        deeper = partial(_deeper, request, given) if volume and optics_of(given) else None
-        refined = refine_blur(model, np.asarray(given), deeper)
+        refined = _refined(model, given, volume)
         if not is_out_of_reach(refined):
             return refined
     found = find_blur(model, lambda: SceneModel(spectrum(evened=True)))
     return found if given is None else found._replace(note=_FAR_OFF)
 
 
-def _deeper(request: Request, given: np.ndarray, wavelengths: float) -> np.ndarray:
-    """Return a computed PSF for another depth, on the image's pixels."""
-    optics, settings = optics_of(given) or {}, request.settings
-    if settings.psf_spacing is not None and settings.spacing is not None:
-        optics = optics | {"spacing": np.multiply(optics["spacing"], np.divide(settings.spacing, settings.psf_spacing))}
-    return prepare_psf(at_depth(optics, given.shape, wavelengths), None, None, False)[0]
+def _refined(model: SceneModel, given: np.ndarray, volume: bool) -> Blur:
+    """Refine a PSF on its core, since its far haze says nothing of its widths and is slow to stretch."""
+    optics = optics_of(given) if volume else None
+    inside = tuple(
+        slice(max(n // 2 - reach, 0), n // 2 + reach + 1) for n, reach in zip(given.shape, _CORE, strict=False)
+    )
+    core = np.asarray(given)[inside] if optics else np.asarray(given)
+    blur = refine_blur(model, core / core.sum(), partial(at_depth, optics, core.shape) if optics else None)
+    if optics is None or core.shape == given.shape:
+        return blur
+    whole = np.asarray(given) if blur.depth is None else at_depth(optics, given.shape, blur.depth)
+    return blur._replace(psf=scaled(whole, blur.sizes))

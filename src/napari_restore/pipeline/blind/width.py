@@ -30,7 +30,7 @@ _SHARPEST_SHARE = 0.06  # The share of the pixels, those with the most fine deta
 
 def fitting_scale(prepared: Prepared, measured: Measurement) -> float:
     """Return the factor, at most 1, by which a sample's PSF has to be narrowed to suit it."""
-    psf, seen, sound = prepared.setup.geometry.psf, measured.local.prediction.seen, measured.sound
+    psf, seen, sound = prepared.setup.geometry.psf, measured.prediction.seen, measured.sound
     # Where most pixels were outliers, the finest detail was filled in and says nothing of the PSF.
     if psf is None or (seen is not None and 2 * np.count_nonzero(seen) <= np.count_nonzero(sound)):
         return 1.0

@@ -1,8 +1,9 @@
-"""Checking a restored sample without ground truth, against the first estimate of its noise-free data."""
+"""Checking a restored sample without ground truth, against the data and their first estimate."""
 
 import numpy as np
+from scipy import ndimage
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Mask
 from ...core.filters import smooth
 from ..fit.measurement import Guide
 
@@ -23,6 +24,10 @@ _RINGING_DEPTH, _RINGING_SHARE = 0.25, 0.005
 # The mean may shift by this share of the light above the background, plus this share of the noise's deviation.
 MOST_LOST_LIGHT, _MEAN_SLACK = 0.1, 0.1
 BACKGROUND_QUANTILE = 0.05  # A higher one leaves less light above the background, and so makes that test stricter.
+# Spots are sought with a Gaussian of this width. One is sure at so many deviations of the filter's response, and
+# where its mean is this share of its root mean square. Fewer than three may be chance.
+_SPOT_WIDTH, _SURE_DETECTION, _AGREEMENT, _FEWEST_SPOTS = 1.3, 5.5, 0.7, 3
+_ONE_DEVIATION = 0.683  # The share of a Gaussian law that lies within it.
 FEWEST_PIXELS = 200  # The shares above mean nothing among fewer.
 
 GREW = "Deconvolving made the noise larger, or drew patterns where the data hold none."
@@ -54,14 +59,36 @@ def find_faults(image: Array, fitted: Array, guide: Guide, blurred_again: Array 
         unrestored_misfit = _misfit(blurred_again, guide, allowed)
     if _misfit(fitted, guide, allowed) > max(_MOST_MISFIT, _LEAST_UNDONE * unrestored_misfit):
         faults.append(MISFITS)
-    dark = float(np.quantile(guide.image[good], BACKGROUND_QUANTILE))
-    light, lost = float(np.mean(guide.image[good]) - dark), float(np.mean((guide.image - fitted)[good]))
-    if abs(lost) > MOST_LOST_LIGHT * light + _MEAN_SLACK * float(np.sqrt(allowed[good]).mean()):
+    return faults
+
+
+def find_losses(fitted: Array, guide: Guide, kept: Mask) -> list[str]:
+    """Return a sentence on the light, and on the objects, that the data's `kept` pixels hold and H u does not."""
+    if np.count_nonzero(kept) < FEWEST_PIXELS:
+        return []
+    residual, losses = (guide.observed - fitted) * kept, []
+    dark = float(np.quantile(guide.image[kept], BACKGROUND_QUANTILE))
+    light, lost = float(np.mean(guide.observed[kept]) - dark), float(np.mean(residual[kept]))
+    variance = guide.variance + np.float32(_NEGLIGIBLE**2)
+    if abs(lost) > MOST_LOST_LIGHT * light + _MEAN_SLACK * float(np.sqrt(variance[kept]).mean()):
         share = abs(lost) / max(light, abs(lost))
-        faults.append(
+        losses.append(
             f"The result has {'lost' if lost > 0 else 'gained'} {share:.0%} of the light above the background."
         )
-    return faults
+    if (count := _lost_spots(residual, fitted, variance, kept)) >= _FEWEST_SPOTS:
+        losses.append(f"At least {count} faint spots of the data are mostly missing from the result. See the residual.")
+    return losses
+
+
+def _lost_spots(residual: Array, fitted: Array, variance: Array, kept: Mask) -> int:
+    """Count the sure detections of a matched filter in the residual that hold more than the result does there."""
+    scaled = residual / np.sqrt(variance)
+    response = smooth(scaled, _SPOT_WIDTH)
+    sure = response > _SURE_DETECTION * np.quantile(np.abs(response[kept]), _ONE_DEVIATION)
+    # A lone photon passes any filter. A spot is made of several pixels that agree.
+    sure &= response > _AGREEMENT * np.sqrt(smooth(scaled**2, _SPOT_WIDTH))
+    sure &= smooth(residual, _SPOT_WIDTH) > np.abs(smooth(fitted, _SPOT_WIDTH) - smooth(fitted, 3 * _SPOT_WIDTH))
+    return int(ndimage.label(sure)[1])
 
 
 def _misfit(fitted: Array, guide: Guide, allowed: Array) -> float:

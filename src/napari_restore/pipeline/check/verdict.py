@@ -19,6 +19,7 @@ from .faults import (
     SOLVER_SHARPENING,
     VOLUME_SHARPENING,
     find_faults,
+    find_losses,
 )
 
 # The shares by which a deconvolution goes back towards the denoised data, tried in turn.
@@ -54,6 +55,7 @@ def judge(solution: Solution, guide: Guide, geometry: Geometry, guessed: bool) -
     if geometry.psf is not None and np.squeeze(geometry.psf).ndim == 3:
         sharpening = VOLUME_SHARPENING
     faults = find_faults(image, fitted, guide, again, sharpening)
+    faults += find_losses(fitted, guide, guide.good | (guide.suspect & (solution.weights[0] > 0.5)))
     if denoised is not None and (unsafe := [fault for fault in faults if fault in (GREW, RINGS)]):
         for hold in _HOLDS:
             if not {GREW, RINGS} & {*find_faults(image + hold * (denoised - image), fitted, guide, again, sharpening)}:

@@ -12,7 +12,7 @@ from ..prepare.levels import clipping_bounds
 from ..prepare.spikes import SPIKE_HEIGHT
 from ..prepare.units import Units
 from ..request import Request
-from .profile import LocalNoise, NoiseProfile, fit_profile
+from .profile import NoiseProfile, fit_profile
 from .variance import KnownNoise
 
 # The network works on differences, so it can follow the noise beside an object a billion times brighter.
@@ -25,12 +25,22 @@ _MOST_NEGATIVE = 0.02  # With this share of the estimate clearly below zero, the
 
 
 class Guide(NamedTuple):
-    """The first estimate, its squared error, the noise's variance, and the pixels that hold good data."""
+    """What a result is checked against.
 
+    Attributes
+    ----------
+    observed, image, error, variance : array
+        The data, the first estimate, its squared error, and the noise's variance.
+    good, suspect : array of bool
+        The unclipped pixels that the estimate was made from, and those that it left out as possible outliers.
+    """
+
+    observed: Array
     image: Array
     error: Array
     variance: Array
     good: Mask
+    suspect: Mask
 
 
 class Measurement(NamedTuple):
@@ -38,12 +48,11 @@ class Measurement(NamedTuple):
 
     Attributes
     ----------
-    known, levels, local, profile
+    known, levels, prediction, profile
         See their classes.
     variance : array
         The noise's variance at each pixel.
     guide : Guide
-        What a result is checked against.
     cleaned, sound : array
         The data with their outliers replaced, and the pixels that hold data and are not saturated.
     floor : float or None
@@ -52,7 +61,7 @@ class Measurement(NamedTuple):
 
     known: KnownNoise
     levels: tuple[Level, ...]
-    local: LocalNoise
+    prediction: Prediction
     profile: NoiseProfile
     variance: Array
     guide: Guide
@@ -66,22 +75,20 @@ def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Mea
     setup, levels, (observed, valid) = prepared.setup, prepared.levels, prepared.tile.data
     known = _known(request, setup.units, prepared.step)
     found, seen = prediction.estimate, prediction.seen
-    profile = fit_profile(observed, found, seen, known, clipping_bounds(levels, prediction.stuck))
-    local = profile.locally(observed, prediction)
-    variance = local.place * profile.variance_at(found.image)
-    unsaturated = observed < profile.bounds[1]
-    good = unsaturated if seen is None else unsaturated & seen
+    profile = fit_profile(observed, prediction, known, clipping_bounds(levels, prediction.stuck))
+    variance = profile.variance_map(observed, prediction) * profile.variance_at(found.image)
+    clear = sound = (observed < profile.bounds[1]) & (True if valid is None else valid)
     if profile.clipped_deviations[0]:  # The guide is the mean of clipped values, which a result may rightly be below.
-        good = good & (found.image > profile.bounds[0] + 2 * profile.clipped_deviations[0])
-    guide = Guide(found.image, found.variance, variance + local.hidden, good)
+        clear = sound & (found.image > profile.bounds[0] + 2 * profile.clipped_deviations[0])
+    good = clear if seen is None else clear & seen
+    guide = Guide(observed, found.image, found.variance, variance, good, clear & ~good)
     cleaned = observed if seen is None else np.where(seen, observed, found.image)
-    sound = unsaturated & (True if valid is None else valid)
     floor = _floor(request, known, profile, found.image)
     if request.model.one_gaussian and not known.fixes_level:
         profile = profile.with_outliers(
             _outliers_power((observed - cleaned) * (True if valid is None else valid), setup.geometry.direct)
         )
-    return Measurement(known, levels, local, profile, variance, guide, cleaned, sound, floor)
+    return Measurement(known, levels, prediction, profile, variance, guide, cleaned, sound, floor)
 
 
 def _outliers_power(heights: Array, direct: bool) -> float:

@@ -1,6 +1,6 @@
 """The papers' EM against the first estimate: which laws the noise is mixed from, and which pixel holds which."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,46 +24,14 @@ _HALF_WEIGHT_ERROR = 0.25
 # Uneven pulses and clipping make few photons less Gaussian than any law here allows. A further dense law would
 # gain up to this much log-likelihood per pixel and unit of squared skew, so it is penalised by as much.
 _SKEW_PENALTY = 0.5
-# A gross error has this many times the narrowest variance, and at least this deviation for a scene of span 1.
-_GROSS, _LEAST_GROSS = 6, 0.03
-# From about this share of them, the solver's EM restores simulated images better than the network does.
-_CROWDED = 0.12
-# Where the network's outlier probability is within this of 1, the outlier laws get a further factor, up to 10⁴.
-# That outweighs a large variance of the estimate, under which the pixel would pass for good.
-_NEAR_CERTAINTY = np.float32(0.1)
+# The network's odds of an outlier count up to this. That outweighs a large variance of the estimate, under which the
+# pixel would pass for good.
+_MOST_ODDS = 1e4
 # A mixture with a uniform law is penalised by this much per outlier, so that bright outliers count as hot pixels.
 _IMPULSE_PENALTY = 0.7
 _ENTRIES, _ROUNDS = 6000, 12  # EM runs on this many pixels, for at most this many rounds.
 # A pixel counts in full from 3 deviations inside a clipping bound, and this little within 2.
 _CLIPPED_WEIGHT = 0.01
-
-
-@dataclass(frozen=True)
-class WorkingNoise:
-    """All that was fitted of the noise.
-
-    Attributes
-    ----------
-    profile : NoiseProfile
-    mixture : Mixture
-    usual_suspicion : float
-        The share of the sample that the outlier laws may take. It normalises `Evidence.suspicion`.
-    """
-
-    profile: NoiseProfile
-    mixture: Mixture
-    usual_suspicion: float
-
-    @property
-    def stuck(self) -> tuple[Level, ...]:
-        """The values that pixels are stuck at."""
-        return self.mixture.stuck.levels if self.mixture.stuck else ()
-
-    @property
-    def crowded(self) -> bool:
-        """Whether gross errors are so many that the networks have too few good neighbours to go by."""
-        gross = max(_GROSS * self.mixture.core.variance, _LEAST_GROSS**2)
-        return sum(law.share for law in self.mixture.laws[1:] if law.outlier or law.variance > gross) > _CROWDED
 
 
 def fit_noise(
@@ -73,8 +41,8 @@ def fit_noise(
     profile: NoiseProfile,
     variance: Array,
     families: tuple[Family, ...],
-) -> WorkingNoise:
-    """Fit each family of laws, and keep the one with the best penalised likelihood.
+) -> NoiseProfile:
+    """Fit each family of laws, and return the profile with the one that has the best penalised likelihood.
 
     `variance` is that of good pixels. They count where the estimate's variance is well below it, since elsewhere
     the estimate's errors would look like long tails of the noise.
@@ -114,7 +82,7 @@ def fit_noise(
     # The Poisson law leaves nothing for another dense one, and noise that hardly shows cannot be split.
     if profile.counted or not profile.resolved:
         tried = [family for family in tried if all(law.outlier for law in family[1:])] or tried
-    return WorkingNoise(profile, max(parallel_map(fitted, tried), key=score), usual)
+    return replace(profile, mixture=max(parallel_map(fitted, tried), key=score), usual_suspicion=usual)
 
 
 def core_law(profile: NoiseProfile, law: Gaussian) -> Gaussian:
@@ -133,7 +101,7 @@ def with_hot_pixel_law(mixture: Mixture) -> Mixture:
 
 
 def pixel_weights(
-    observed: Array, valid: Mask | None, prediction: Prediction, noise: WorkingNoise, variance: Array
+    observed: Array, valid: Mask | None, prediction: Prediction, noise: NoiseProfile, variance: Array
 ) -> Array:
     """Take the E-step: return the probability of each law at each pixel. Missing pixels get the shares."""
     laws = noise.mixture.laws
@@ -143,7 +111,7 @@ def pixel_weights(
 
     def expect(start: int) -> None:
         at = slice(start, start + E_STEP_CHUNK)
-        part = _evidence(observed, valid, prediction, noise.profile.curve, variance, noise.usual_suspicion, at)
+        part = _evidence(observed, valid, prediction, noise.curve, variance, noise.usual_suspicion, at)
         weights[:, at] = np.where(part.count, noise.mixture.expect(part).weights, shares(noise.mixture)[:, None])
 
     parallel_map(expect, range(0, observed.size, E_STEP_CHUNK), observed.size)
@@ -183,10 +151,12 @@ def _evidence(
         level,
         np.zeros_like(seen),
         place,
-        _outlier_eligibility(suspicion)
-        / np.float32(usual)
-        * np.maximum(1, _NEAR_CERTAINTY / (1 - np.minimum(suspicion, np.float32(0.999)))) ** 2,
+        np.maximum(_odds(suspicion) - _odds(np.float32(SUSPECT)), 0) / np.float32(usual),
     )
+
+
+def _odds(probability: Array | np.float32) -> Array:
+    return np.asarray(probability / np.maximum(1 - probability, np.float32(1 / _MOST_ODDS)))
 
 
 def _outlier_eligibility(suspicion: Array) -> Array:

@@ -1,17 +1,16 @@
-"""The size and the spectrum of the noise, outliers aside, measured against the first estimate."""
+"""The model of the noise, and measuring its size and its spectrum against the first estimate."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Array, Mask
+from ...core.arrays import Array
 from ...core.filters import CELL, smooth
-from ...noise import Curve
+from ...noise import Curve, Gaussian, Mixture
 from ...noise.correlation import WHITE, Correlation
-from ..predict.inputs import bands
-from ..predict.joint import Basis
+from ...noise.evidence import Level
+from ..predict.joint import mixed
 from ..predict.networks import Estimate
 from ..predict.prediction import Prediction
 from .energy import NoiseTraces, local_excess, noise_energy
@@ -38,26 +37,14 @@ _GRAIN_ERROR = 5  # The relative error of the mean grain of n pixels is this ove
 _TEXTURE_BEND = 0.45
 _NO_BEND_WEIGHT = 0.05  # Each bin's bend is averaged with one of 0 that has this weight.
 _UNEVENNESS_QUANTILES = 0.05, 0.95  # The places that count as the least and the most noisy.
-# Of the variance that the network finds beyond the measured one, about this share is noise on simulated frames.
-_HIDDEN_SHARE = 0.8
 # Counted photons correlate less than this between neighbours, texture included. A scintillator or a scanner gives more.
 _MOST_COUNTED_CORRELATION = 0.3
-# The network overstates the variance by up to this factor on sharp scenes with white noise.
-# Noise is taken to be hidden where the factor is larger at this quantile of the image.
-_MOST_OVERSTATED, _UNSEEN_QUANTILE = 4, 0.75
-
-
-class LocalNoise(NamedTuple):
-    """A prediction, the variance's local factor, and the further variance that the scene's detail may hide."""
-
-    prediction: Prediction
-    place: Array
-    hidden: Array | float
+_ONE_LAW = Mixture((Gaussian(),))
 
 
 @dataclass(frozen=True)
 class NoiseProfile:
-    """The noise's variance and its spatial correlation.
+    """All that is known of the noise: its variance, its spatial correlation, and the laws that it is mixed from.
 
     Attributes
     ----------
@@ -66,8 +53,8 @@ class NoiseProfile:
     bends : tuple of array
         Intensities, and the log of the measured variance over the curve's there. They follow what no curve
         does, such as a logarithm, a tone curve, or the fall towards a clipped end.
-    spectra : tuple of Spectrum
-        One for each colour of the `Basis`.
+    basis, spectra : array, tuple of Spectrum
+        The `colour_basis`, and a spectrum for each of its colours.
     variance, mean_variance : float
         The curve's geometric and arithmetic mean over the image.
     bounds : tuple of float
@@ -86,12 +73,15 @@ class NoiseProfile:
         The usual `NoiseTraces.grain` over the variance.
     unevenness : float
         The ratio of the deviations in the sample's most and least noisy places, at like intensity.
-    unseen : float
-        The confidence, from 0 to 1, that a scene with few flat areas hides more noise than was measured.
+    mixture : Mixture
+        One Gaussian law, until `fit_noise` has run.
+    usual_suspicion : float
+        The share of the sample that the outlier laws may take. It normalises `Evidence.suspicion`.
     """
 
     curve: Curve
     bends: tuple[NDArray, NDArray]
+    basis: Array
     spectra: tuple[Spectrum, ...]
     variance: float
     mean_variance: float
@@ -103,7 +93,13 @@ class NoiseProfile:
     step: float
     grain: float = 1.0
     unevenness: float = 1.0
-    unseen: float = 0.0
+    mixture: Mixture = _ONE_LAW
+    usual_suspicion: float = 1.0
+
+    @property
+    def stuck(self) -> tuple[Level, ...]:
+        """The values that pixels are stuck at."""
+        return self.mixture.stuck.levels if self.mixture.stuck else ()
 
     @property
     def correlation(self) -> Correlation:
@@ -147,15 +143,9 @@ class NoiseProfile:
         """Each colour's share of the variance and its spectrum, as the network is told them."""
         return [(each.factor, each.colour) for each in self.spectra]
 
-    def locally(self, observed: Array, prediction: Prediction) -> "LocalNoise":
-        """Return how the noise of some predicted data departs from the profile."""
-        estimate = prediction.estimate
-        energy = noise_energy(observed, estimate, prediction.seen)
-        place = self.place_factor(estimate, energy)
-        if not self.unseen:
-            return LocalNoise(prediction, place, 0.0)
-        beyond = np.maximum(smooth(energy.square, 3) - place * self.variance_at(estimate.image), 0)
-        return LocalNoise(prediction, place, np.float32(self.unseen * _HIDDEN_SHARE) * beyond)
+    def variance_map(self, observed: Array, prediction: Prediction) -> Array:
+        """Return the `place_factor` of some predicted data."""
+        return self.place_factor(prediction.estimate, noise_energy(observed, prediction.estimate, prediction.seen))
 
     def place_factor(self, estimate: Estimate, energy: NoiseTraces) -> Array:
         """Return how much larger the variance is at each place than the intensity there accounts for."""
@@ -165,29 +155,26 @@ class NoiseProfile:
 
 
 def fit_profile(
-    observed: Array, estimate: Estimate, seen: Mask | None, known: KnownNoise, bounds: tuple[float, float]
+    observed: Array, prediction: Prediction, known: KnownNoise, bounds: tuple[float, float]
 ) -> NoiseProfile:
     """Measure the noise of data whose values pile up at `bounds`."""
-    profile = _fitted(observed, estimate, seen, known, bounds, may_count=True)
+    estimate, seen = prediction.estimate, prediction.seen
+    profile = _fitted(observed, prediction, known, bounds, may_count=True)
     if not profile.counted or max(profile.correlation.neighbours) <= _MOST_COUNTED_CORRELATION:
         return profile
     # The grain of correlated noise can match a Poisson law by chance, but counted photons are uncorrelated.
     residual = (observed - estimate.image) * (True if seen is None else seen)
     steps = min(float(np.mean(np.diff(residual, axis=axis) ** 2)) for axis in (-2, -1))
     if 1 - steps / (2 * np.mean(residual**2) + 1e-30) > _MOST_COUNTED_CORRELATION / 2:
-        return _fitted(observed, estimate, seen, known, bounds, may_count=False)
+        return _fitted(observed, prediction, known, bounds, may_count=False)
     # The spectrum was that of the estimate's smooth error on an empty ground, and not that of the photons.
     return replace(profile, spectra=(WHITE_SPECTRUM,) * len(profile.spectra))
 
 
 def _fitted(
-    observed: Array,
-    estimate: Estimate,
-    seen: Mask | None,
-    known: KnownNoise,
-    bounds: tuple[float, float],
-    may_count: bool,
+    observed: Array, prediction: Prediction, known: KnownNoise, bounds: tuple[float, float], may_count: bool
 ) -> NoiseProfile:
+    estimate, seen = prediction.estimate, prediction.seen
     everywhere = noise_energy(observed, estimate, seen)
     bins, quiet = quiet_bins(estimate.image, everywhere, known, (observed <= bounds[0]) | (observed >= bounds[1]))
     by_grain = grain_bins(estimate.image + everywhere.residual, everywhere)
@@ -202,6 +189,7 @@ def _fitted(
     profile = NoiseProfile(
         curve,
         _bends(bins, curve, known),
+        prediction.basis,
         (),
         float(np.exp(np.log(variances).mean())),
         float(variances.mean()),
@@ -223,11 +211,7 @@ def _fitted(
         curve = place_origin(
             curve, known, estimate.image.ravel(), quiet.residual.ravel(), weight, profile.correlation.white
         )
-    profile = replace(profile, curve=curve, bends=_bends(bins, curve, known))
-    if counting or known.fixes_level:
-        return profile
-    measured = profile.variance_at(estimate.image) * np.float32(1 if profile.resolved else min(profile.grain, 1))
-    return replace(profile, unseen=_unseen(everywhere.square / measured))
+    return replace(profile, curve=curve, bends=_bends(bins, curve, known))
 
 
 def _clipped_deviations(
@@ -255,7 +239,7 @@ def _with_spectra(
     least, most = np.quantile(place[..., ::CELL, ::CELL], _UNEVENNESS_QUANTILES)
     return replace(
         profile,
-        spectra=_spectra(expected * place, estimate, quiet),
+        spectra=_spectra(profile.basis, expected * place, estimate, quiet),
         mean_variance=profile.mean_variance * float(place.mean()),
         unevenness=float(most / least) ** 0.5,
     )
@@ -270,15 +254,6 @@ def _genuine_share(profile: NoiseProfile, quiet: NoiseTraces) -> float:
     return genuine
 
 
-def _unseen(excess: Array) -> float:
-    """Return `NoiseProfile.unseen`, given the network's expected square of the noise over the measured variance.
-
-    Where that ratio is large over much of the image, only the noise's white part was measured.
-    """
-    ratio = float(np.quantile(smooth(excess, 2)[..., ::CELL, ::CELL], _UNSEEN_QUANTILE))
-    return float(np.clip(np.log(max(ratio / _MOST_OVERSTATED, 1)), 0, 1))
-
-
 def _bends(bins: Bins, curve: Curve, known: KnownNoise) -> tuple[NDArray, NDArray]:
     """Return `NoiseProfile.bends`."""
     if known.fixes_level:
@@ -291,20 +266,13 @@ def _bends(bins: Bins, curve: Curve, known: KnownNoise) -> tuple[NDArray, NDArra
     return bins.intensity, logs**3 / (logs**2 + np.where(logs > 0, _TEXTURE_BEND, _TEXTURE_BEND / 3) ** 2)
 
 
-def _spectra(expected: Array, estimate: Estimate, energy: NoiseTraces) -> tuple[Spectrum, ...]:
-    basis = Basis(estimate.image.shape)
-    expected = basis.forward(expected, 2)
+def _spectra(basis: Array, expected: Array, estimate: Estimate, energy: NoiseTraces) -> tuple[Spectrum, ...]:
+    expected = mixed(basis**2, expected)
     residual, variance = (
-        basis.forward(energy.residual) / np.sqrt(expected),
-        basis.forward(estimate.variance, 2) / expected,
+        mixed(basis, energy.residual) / np.sqrt(expected),
+        mixed(basis**2, estimate.variance) / expected,
     )
     in_bands, weight = estimate.band_variances / expected[..., ::2, ::2], energy.weight.min(axis=0)
-    deviation = smooth(np.sqrt(expected), 2)
-    slow = [band / deviation for band in bands(basis.forward(estimate.image + energy.residual))[1:]]
-    light = estimate.image.mean(axis=0)
-    spectra = [
-        fit_spectrum(residual[at], variance[at], in_bands[:, at], weight, [band[at] for band in slow], light)
-        for at in range(len(residual))
-    ]
+    spectra = [fit_spectrum(residual[at], variance[at], in_bands[:, at], weight) for at in range(len(residual))]
     mean = float(np.mean([each.factor for each in spectra]))
     return tuple(each._replace(factor=each.factor / mean) for each in spectra)

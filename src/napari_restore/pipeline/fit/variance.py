@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import nnls
 from scipy.special import ndtr
 
 from ...noise import Curve, clipping
@@ -233,13 +234,8 @@ def _gamma_regression(
     for _ in range(4):
         # Texture only ever adds energy, so bins above the curve count for less.
         scale = np.sqrt(bins.trust * np.minimum(1, _TEXTURE_RATIO * expected / bins.variance) ** 3) / expected
-        factors[free], active = 0, list(free)
-        while active:
-            solution = np.linalg.lstsq((basis[active] * scale).T, rest * scale, rcond=None)[0]
-            if (solution >= 0).all():
-                factors[active] = solution
-                break
-            active.pop(int(solution.argmin()))
+        if free:
+            factors[free] = nnls((basis[free] * scale).T, rest * scale)[0]
         expected = np.maximum(factors @ basis, bins.variance / 20)
     return factors
 

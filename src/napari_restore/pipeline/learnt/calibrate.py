@@ -9,6 +9,7 @@ from ..check.notes import photon_notes, shapes_notes
 from ..fit.description import Sampled, describe
 from ..fit.measurement import Measurement
 from ..fit.noise import fit_noise, pixel_weights, with_hot_pixel_law
+from ..predict.prediction import Optics
 from ..prepare.group import Prepared
 from ..request import Request
 from ..solution import Tally
@@ -19,16 +20,12 @@ from .solve import NetworkPlan
 _USUAL_STRENGTH = 0.6
 
 
-def calibrate(request: Request, prepared: Prepared, measured: Measurement) -> Calibration[NetworkPlan] | None:
-    """Fit the mixture by EM and plan for the networks. Return None where the solver is to make the image."""
-    if not request.learnt:
-        return None
+def calibrate(request: Request, prepared: Prepared, measured: Measurement) -> Calibration[NetworkPlan]:
+    """Fit the mixture by EM and plan for the networks."""
     setup, data, settings = prepared.setup, prepared.data, request.settings
-    prediction, profile = measured.local.prediction, measured.profile
+    prediction, profile = measured.prediction, measured.profile
     found = prediction.estimate
     noise = fit_noise(*data, prediction, profile, measured.variance, request.model.noise)
-    if noise.crowded and request.model.yields_to_solver:
-        return None
     if not prepared.sample.whole:
         noise = replace(noise, mixture=with_hot_pixel_law(noise.mixture))
     weights = dict(zip(noise.mixture.laws, pixel_weights(*data, prediction, noise, measured.variance), strict=True))
@@ -41,5 +38,5 @@ def calibrate(request: Request, prepared: Prepared, measured: Measurement) -> Ca
     usual = (_USUAL_STRENGTH if setup.geometry.direct else TV_STRENGTHS[0]) / profile.variance**0.5
     strength = usual if isinstance(settings.strength, str) else settings.strength
     dark = darkest(found.image, found.variance, data.valid)
-    plan = NetworkPlan(noise, settings.quality, strength, usual, dark, settings.along_time)
+    plan = NetworkPlan(noise, Optics.of(setup.geometry), settings.quality, strength, usual, dark, settings.along_time)
     return Calibration(setup, plan, strength, measured.floor, described, Tally(1, True), tuple(notes))

@@ -1,21 +1,17 @@
-"""Steps after the network: patch filtering, a cap on the residual, coarse noise, clipping and a given strength."""
+"""Steps after the network: patch filtering, clipping and a given strength."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.arrays import Array, Mask
-from ...core.filters import CELL, cells, enlarged, smooth
+from ...core.filters import smooth
 from ...noise import Gaussian, Mixture, clipping
-from ...noise.correlation import Correlation
 from ...operators import Operator
 from ...priors import TotalVariation
 from ...priors.patches.filtering import Noisy, Pass, filter_patches
 from ...priors.patches.shrinkage import LowRank, Wiener
 from ..fit.profile import NoiseProfile
-from ..predict.inputs import bands, noise_colour
-from ..predict.joint import Basis, estimate
 from ..predict.networks import Estimate
 from ..variational.irls import Problem, Stage, WeightedSolver, first_detail
 
@@ -30,20 +26,6 @@ _LEAST_WEIGHT = 0.1  # Places with less weight are not filtered. From twice this
 _PILOT_DATA = 0.3
 _LOCAL_WIDTH = 3.0  # The window over which errors, residuals and variances are compared.
 _UNEVEN = 0.3  # The squared relative spread of the variance at which the patches count half.
-# The binned estimate counts half where its squared error is this share of the noise's variance, and more below that.
-_EMPTY = 0.1
-_FINE_ERROR_FACTOR = 2  # In an empty area, the unbinned estimate's relative error is about half the binned one's.
-_COARSE_WIDTH = 0.7  # The binned estimate's correction is smoothed by this many cells.
-_LEAST_GLOW = 0.02  # A lower `Spectrum.glow` would make no visible change.
-# A place is fully textured where the estimate's squared error, or the square of its finest detail, is this many
-# times the noise's variance.
-_TEXTURED_ERROR, _TEXTURED_DETAIL = 0.6, 4
-# The squared residual may be this many times the noise's variance less the error, or else this share of the variance.
-_MOST_RESIDUAL, _ALWAYS_ALLOWED = 1.5, 0.05
-# The network's own error as a share of the finest detail, which matters only on very bright spots.
-_NETWORK_ERROR = 0.015
-# Where its square is this share of the noise's variance, in a window of this width, half of the residual is given back.
-_TOLERATED_ERROR, _SPOT_WIDTH = 0.05, 1.5
 _MOST_STEPS = 500
 
 
@@ -75,65 +57,6 @@ def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: Nois
         image = image + weight / (1 + np.minimum(disagreement, 1e6) ** 2) * change
         del pilot, change, disagreement, weight
     return found._replace(image=image)
-
-
-def within_noise(observed: Array, good: Mask | None, variance: Array, found: Estimate) -> Estimate:
-    """Move textured places back towards the data, where the residual is larger than the noise can explain."""
-    residual = observed - found.image
-    detail = (found.image - smooth(found.image, 1)) ** 2
-    found = found._replace(variance=found.variance + np.float32(_NETWORK_ERROR**2) * detail)
-    power, local_error, noise = (smooth(each, _LOCAL_WIDTH) for each in (residual**2, found.variance, variance))
-    # The noise's variance is the sum of the squared residual and the squared error.
-    allowed = np.maximum(np.float32(_MOST_RESIDUAL) * (noise - local_error), np.float32(_ALWAYS_ALLOWED) * noise)
-    # Where a small spot holds most of a window's variance, that sum rests on few pixels, so more is allowed.
-    usual = noise.mean()
-    spotted = np.maximum(np.sqrt(smooth((variance / usual) ** 2, _LOCAL_WIDTH)) * usual / noise - 1, 0)
-    allowed = np.maximum(allowed, np.minimum(spotted, 1) * noise)
-    # In a flat place the estimate is reliable, and a large residual there is the noise's own tail.
-    by_error = smooth(found.variance, 1) / np.float32(_TEXTURED_ERROR)
-    textured = np.minimum((by_error + smooth(detail, 2) / np.float32(_TEXTURED_DETAIL)) / smooth(variance, 1), 1) ** 2
-    del by_error
-    removed = 1 - textured * (1 - allowed / np.maximum(power, allowed))
-    # The noise on very bright spots is known least, and the network's own imprecision soon outweighs it.
-    factor = np.float32(_NETWORK_ERROR**2 / _TOLERATED_ERROR)
-    removed /= 1 + (smooth(detail, _SPOT_WIDTH) * factor / smooth(variance, _SPOT_WIDTH)) ** 2
-    # A good pixel's squared error is at most the noise's variance, which leaving it alone would give.
-    error = np.minimum(found.variance, variance)
-    return found._replace(
-        image=observed - removed * residual, variance=error if good is None else np.where(good, error, found.variance)
-    )
-
-
-def with_coarse_scale(observed: Array, variance: Array, found: Estimate, profile: NoiseProfile) -> Estimate:
-    """Take the low frequencies of empty areas from an estimate of binned data, which reaches four times as far."""
-    if min(observed.shape[-2:]) < 8 * CELL:
-        return found
-    small, noise, before = (cells(each) for each in (observed, variance / CELL**2, found.image))
-    shapes = [
-        (each.factor * each.correlation.block_variance(CELL), _binned_colour(each.correlation))
-        for each in profile.spectra
-    ]
-    coarse = estimate(small, None, [Basis(small.shape)], noise, shapes)
-    # The error in an empty area is low-frequency noise, so it is measured against that part of the variance.
-    low_power = np.mean([factor * max(np.exp(2 * colour[2]), 1) for factor, colour in shapes])
-    relative_error = coarse.variance / (noise * np.float32(low_power))
-    # Binning buries a small spot in the noise of its cell, so the unbinned estimate's error has to be small too.
-    fine_error = ndimage.maximum_filter(cells(found.variance / variance), 3, axes=(-2, -1))
-    relative_error = np.maximum(relative_error, np.float32(_FINE_ERROR_FACTOR) * fine_error / np.float32(low_power))
-    change = smooth((coarse.image - before) / (1 + (relative_error / np.float32(_EMPTY)) ** 2), _COARSE_WIDTH)
-    if (glow := min(each.glow for each in profile.spectra)) > _LEAST_GLOW:
-        # Binning turns a glow into short-range noise, which the network handles well blind. Its tail is not measured.
-        blind = estimate(small, None, [Basis(small.shape)])
-        change += np.float32(glow) * (blind.image - before - change)
-    return found._replace(image=found.image + enlarged(change, observed.shape, CELL))
-
-
-def _binned_colour(correlation: Correlation) -> Array:
-    """Return the `noise_colour` that is left in the means of cells."""
-    if correlation.white:
-        return np.zeros(4, np.float32)
-    noise = cells(correlation.sample((256, 256)))
-    return noise_colour(np.array([band.var() for band in bands(noise)]) / noise.var(), (0, 0))
 
 
 def unclipped(found: Estimate, profile: NoiseProfile) -> Estimate:

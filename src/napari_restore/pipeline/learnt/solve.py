@@ -1,4 +1,4 @@
-"""How `auto` solves: denoising by the network, told the fitted noise, and then undoing any blur."""
+"""How `auto` solves: E-steps and the network's estimates in turn, and then undoing any blur."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,24 +12,24 @@ from ...operators import Identity, Operator
 from ...priors.patches.filtering import Noisy
 from ...result import Record
 from ..calibration import Calibration
-from ..fit.noise import WorkingNoise, pixel_weights, shares
-from ..fit.profile import LocalNoise
-from ..predict.joint import Basis, estimate
+from ..fit.measurement import Measurement
+from ..fit.noise import pixel_weights, shares
+from ..fit.profile import NoiseProfile
+from ..predict.joint import estimate
 from ..predict.networks import Estimate
-from ..predict.prediction import predict
+from ..predict.prediction import SUSPECT, Optics, Prediction, predict_tile
 from ..prepare.setup import Working
 from ..series.fusion import Frame, FrameNoise, fuse
 from ..solution import Solution, Tally
 from .candidates import BlurredData, darkest
-from .polish import at_strength, unclipped, with_coarse_scale, with_patches, within_noise
+from .polish import at_strength, unclipped, with_patches
 from .sharpening import sharpened
 
-# Planes of a volume that are transformed together. Averaging two sets of runs, half a run apart, hides their seams.
-_RUN = 4
 # The error of a guess without data, for a scene that spans 1. It caps the network's, which is larger deep in a gap.
 _MOST_ERROR = 0.3
-# While an E-step reclassifies more than this share of the pixels, the estimate is made again.
-_UNSETTLED, _MOST_ROUNDS = 0.01, 3
+# The estimate is made again while the pixels that an E-step reclassifies move the mean by more than this share of
+# the noise's deviation.
+_UNSETTLED, _MOST_ROUNDS = 0.002, 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ class NetworkPlan:
 
     Attributes
     ----------
-    noise : WorkingNoise
+    noise : NoiseProfile
+    optics : Optics
     quality : str
         As in `Settings`.
     strength, usual_strength : float
@@ -49,7 +50,8 @@ class NetworkPlan:
         As in `Settings`.
     """
 
-    noise: WorkingNoise
+    noise: NoiseProfile
+    optics: Optics
     quality: str
     strength: float
     usual_strength: float
@@ -62,10 +64,10 @@ def solve(
     operator: Operator,
     calibration: Calibration[NetworkPlan],
     sides: Sequence[Sequence[Working]] = (),
-    local: LocalNoise | None = None,
+    prediction: Prediction | None = None,
 ) -> Solution:
-    """Restore a tile, helped by any earlier and later frames. A sample brings its prediction along, in `local`."""
-    state, floor = _State(*data, operator, calibration.plan, local), calibration.floor
+    """Restore a tile, helped by any earlier and later frames. A sample brings its `prediction` along."""
+    state, floor = _State(*data, operator, calibration.plan, prediction), calibration.floor
 
     def current() -> Array:
         return state.estimate.image if floor is None else np.maximum(state.estimate.image, np.float32(floor))
@@ -88,11 +90,18 @@ def solve(
     )
 
 
+def first_solution(data: Working, operator: Operator, plan: NetworkPlan, measured: Measurement) -> Solution:
+    """Return a sample's first estimate, with an E-step against it."""
+    found = measured.prediction.estimate
+    weights = pixel_weights(*data, measured.prediction, plan.noise, measured.variance)
+    return Solution(operator, found.image, found.image, weights, Tally(1, True), found.variance)
+
+
 def before_deconvolution(
-    data: Working, operator: Operator, plan: NetworkPlan, local: LocalNoise | None = None
+    data: Working, operator: Operator, plan: NetworkPlan, prediction: Prediction | None = None
 ) -> BlurredData | None:
     """Return what `solve` would deconvolve, or None where the operator has no blur. Training starts from it."""
-    return _State(*data, operator, plan, local).denoise(())
+    return _State(*data, operator, plan, prediction).denoise(())
 
 
 class _State:
@@ -115,34 +124,32 @@ class _State:
     """
 
     def __init__(
-        self, observed: Array, valid: Mask | None, operator: Operator, plan: NetworkPlan, local: LocalNoise | None
+        self, observed: Array, valid: Mask | None, operator: Operator, plan: NetworkPlan, prediction: Prediction | None
     ) -> None:
         self._observed, self._valid, self._operator, self._plan = observed, valid, operator, plan
-        self._local, self.changes = local, list[float]()
+        self._prediction, self.changes = prediction, list[float]()
         self.beyond: Array | None = None
         self.denoised: Array | None = None
         self.offsets: Array | None = None
-        variance = np.broadcast_to(np.float32(plan.noise.profile.mean_variance), observed.shape)
+        variance = np.broadcast_to(np.float32(plan.noise.mean_variance), observed.shape)
         self.estimate = Estimate(observed, variance, ABSENT)
         portions = shares(plan.noise.mixture)
         self.weights = np.broadcast_to(portions.reshape(-1, 1, 1, 1, 1), (len(portions), *observed.shape))
-        if local is not None:
-            self._accept(local.prediction.estimate)
+        if prediction is not None:
+            self._accept(prediction.estimate)
 
     def denoise(self, sides: Sequence[Sequence[Working]]) -> BlurredData | None:
         """Denoise with the help of any earlier and later frames, and return what is left to deconvolve."""
-        plan, profile, volume = self._plan, self._plan.noise.profile, self._operator.volume
+        plan, profile, volume = self._plan, self._plan.noise, self._operator.volume
         saturated = self._observed >= np.float32(profile.bounds[1])
-        good, variance, hidden = self._denoise(sides)
+        good, variance = self._denoise(sides)
         cleaned = self._cleaned(good)
         direct = isinstance(self._operator, Identity)
         if plan.quality == "best" or (direct and plan.quality != "fast"):
             noisy = Noisy(cleaned, variance, None, volume)
             self._accept(with_patches(noisy, good, self.estimate, profile, plan.quality == "best"))
-        self._accept(within_noise(cleaned, good, variance, self.estimate))
-        self._accept(with_coarse_scale(cleaned, variance, self.estimate, profile))
         found = unclipped(self.estimate, profile)
-        found = found._replace(variance=np.minimum(found.variance, variance + np.float32(_MOST_ERROR**2)) + hidden)
+        found = found._replace(variance=np.minimum(found.variance, variance + np.float32(_MOST_ERROR**2)))
         if direct:
             if plan.strength != plan.usual_strength:
                 found = at_strength(cleaned, found, self._operator, profile, plan.usual_strength, plan.strength)
@@ -152,48 +159,49 @@ class _State:
         self._accept(found)
         dark = min(plan.dark, darkest(found.image, found.variance, self._valid))
         clipped = saturated if saturated.any() else None
-        return BlurredData(cleaned, found.image, found.variance, variance + hidden, self._valid, clipped, dark)
+        return BlurredData(cleaned, found.image, found.variance, variance, self._valid, clipped, dark)
 
     def deconvolve(self, data: BlurredData) -> None:
         """Undo the blur."""
-        profile, self.denoised = self._plan.noise.profile, data.guide
+        profile, self.denoised = self._plan.noise, data.guide
         found, self.beyond = sharpened(data, self._operator, profile.spectra[0].colour)
         self._accept(found._replace(image=np.maximum(found.image, np.float32(profile.bounds[0]))))
 
-    def _denoise(self, sides: Sequence[Sequence[Working]]) -> tuple[Mask | None, Array, Array | float]:
-        """Take E-steps and estimates in turn, and return the good pixels, and their measured and hidden variance."""
-        observed, noise, profile = self._observed, self._plan.noise, self._plan.noise.profile
-        if self._local is None:
-            prediction = predict(observed, self._valid, noise.stuck, profile.step, all_stuck=True)
+    def _denoise(self, sides: Sequence[Sequence[Working]]) -> tuple[Mask | None, Array]:
+        """Take E-steps and estimates in turn, and return the good pixels and their noise's variance."""
+        observed, profile = self._observed, self._plan.noise
+        prediction, self._prediction = self._prediction, None
+        if prediction is None:
+            prediction = predict_tile(observed, self._valid, self._plan.optics, profile.stuck, profile.basis)
             self._accept(prediction.estimate)
-            self._local = profile.locally(observed, prediction)
-        (prediction, place, hidden), self._local = self._local, None
-        runs = [(_RUN, 0), (_RUN, _RUN // 2)] if self._operator.volume else [(1, 0)]
-        # A blur along Z hides the runs' seams, so that one set will do.
-        bases = [Basis(observed.shape, *run) for run in runs[: 1 if self._operator.blurs_depth else None]]
-        for _ in range(_MOST_ROUNDS):
-            self.weights = pixel_weights(
-                observed, self._valid, prediction, noise, place * profile.variance_at(self.estimate.image)
-            )
-            good = self._good_pixels()
-            changed = np.mean(
-                (True if good is None else good) != (True if prediction.seen is None else prediction.seen)
-            )
-            # The network was trained on the variance at this blur of the data, which hardly depends on its own output.
-            variance = place * profile.variance_at(smooth(self._cleaned(good), 1))
-            self._accept(estimate(observed, good, bases, variance, profile.shapes))
-            prediction = prediction._replace(estimate=self.estimate, seen=good)
-            if changed <= _UNSETTLED:
+        place = profile.variance_map(observed, prediction)
+        for number in range(_MOST_ROUNDS):
+            variance = place * profile.variance_at(self.estimate.image)
+            self.weights = pixel_weights(observed, self._valid, prediction, profile, variance)
+            good = self._good_pixels(prediction.suspicion)
+            changed = (True if good is None else good) != (True if prediction.seen is None else prediction.seen)
+            shift = np.mean(changed * np.abs(observed - self.estimate.image) / np.sqrt(variance))
+            if shift <= _UNSETTLED and (number or not profile.given):
                 break
+            self._estimate(good, place if profile.given else None)
+            prediction = prediction._replace(estimate=self.estimate, seen=good)
         if any(sides):
             good, share = self._fused(good, place, sides)
-            variance, hidden = share * place * profile.variance_at(smooth(self._cleaned(good), 1)), share * hidden
-            self._accept(estimate(self._observed, good, bases, variance, profile.shapes))
-        return good, variance, hidden
+            self._estimate(good, place := share * place)
+        return good, self._variance(good, place)
+
+    def _estimate(self, good: Mask | None, place: Array | None) -> None:
+        """Estimate from the `good` pixels. With a `place`, the network is told the noise."""
+        profile, variance = self._plan.noise, None if place is None else self._variance(good, place)
+        self._accept(estimate(self._observed, good, profile.basis, self._plan.optics.volume, variance, profile.shapes))
+
+    def _variance(self, good: Mask | None, place: Array) -> Array:
+        # The network was trained on the variance at this blur of the data, which hardly depends on its own output.
+        return place * self._plan.noise.variance_at(smooth(self._cleaned(good), 1))
 
     def _fused(self, good: Mask | None, place: Array, sides: Sequence[Sequence[Working]]) -> tuple[Mask | None, Array]:
         """Replace the data by their mean over time, and return its good pixels and its variance over one frame's."""
-        profile, everywhere = self._plan.noise.profile, np.ones(self._observed.shape, bool)
+        profile, everywhere = self._plan.noise, np.ones(self._observed.shape, bool)
         good, valid = (everywhere if each is None else each for each in (good, self._valid))
         noise = FrameNoise(lambda image: place * profile.variance_at(image), profile.curve.gain, profile.correlation)
         fused = fuse(Frame(self._observed, good, valid & ~good, self.estimate, noise, self._operator.volume), sides)
@@ -212,8 +220,7 @@ class _State:
     def _cleaned(self, good: Mask | None) -> Array:
         return self._observed if good is None else np.where(good, self._observed, self.estimate.image)
 
-    def _good_pixels(self) -> Mask | None:
-        """Return the pixels that hold data and are more likely good than outliers, or None for all."""
-        outliers = [law.outlier for law in self._plan.noise.mixture.laws]
-        good = (self.weights[outliers].sum(axis=0) < 0.5) & (True if self._valid is None else self._valid)
+    def _good_pixels(self, suspicion: Array) -> Mask | None:
+        """Return the pixels that hold data, less the suspects that EM gives to a wider law; None for all."""
+        good = ((suspicion < SUSPECT) | (self.weights[0] > 0.5)) & (True if self._valid is None else self._valid)
         return None if good.all() else good

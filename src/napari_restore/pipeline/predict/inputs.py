@@ -9,12 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, Mask
-from ...core.filters import median3, separable, smooth
+from ...core.filters import halved, median3, separable, smooth
 
 # The Gaussians whose differences are the bands in which noise and error are stated.
 BAND_WIDTHS = (1.0, 2.5, 6.0)
 # The standard deviation that white noise of unit variance has in each band.
 WHITE_BANDS = np.array([0.872, 0.221, 0.0866], np.float32)
+RINGS = 3  # The estimator sees this many planes on each side of its own.
+_WIDE_WIDTH = 10.0  # A further blur of the widest band, for areas with hardly a photon.
+# Spikes are counted above each of these heights in units, over a window of this width. A rarer share counts little.
+_SPIKE_HEIGHTS, _CENSUS_WIDTH, _RARE = np.array([2, 4, 10, 30], np.float32), 14.0, np.float32(0.001)
+_MOST_SHARPNESS = 2.2  # A narrower PSF puts nearly all of its light in one pixel.
 # Wide enough to hold about 300 pixels, so that a roughness is steady to a few per cent.
 _ROUGHNESS_WIDTH = 5.0
 # Roughness below this share of a value is float32's rounding. Values near zero count as at least this large.
@@ -90,11 +95,57 @@ def noise_colour(band_powers: Array, neighbours: tuple[float, float]) -> Array:
     return np.append(levels, 2 * (neighbours[1] - neighbours[0])).astype(np.float32)
 
 
-def network_inputs(plane: Array, known: Mask | None = None, hint: Hint | None = None) -> Inputs:
-    """Return the estimator's inputs for a plane whose pixels that are not `known` have been filled in."""
-    inputs = _ratios(plane, known, hint)
-    inputs.detail[1:4] = np.float32(_LINEAR_GAIN * _LINEAR) * np.arcsinh(inputs.detail[1:4] / np.float32(_LINEAR))
-    return inputs
+def network_inputs(planes: Array, at: int, known: Mask | None = None, hint: Hint | None = None) -> Inputs:
+    """Return the estimator's inputs for plane number `at` of (Z, Y, X).
+
+    The pixels that are not `known` in it, or in the planes beside it, have been filled in.
+    """
+    plane = planes[at]
+    detail, own_context, removals, unit = _ratios(plane, known, hint)
+    detail[1:4] = _compressed(detail[1:4])
+    wide = removals[-1] + _beyond(plane - unit * removals[-1], _WIDE_WIDTH) / unit
+    differences, depth_context, depth_removals = _along_z(planes, at, unit)
+    return Inputs(
+        np.concatenate([detail, differences]),
+        np.concatenate([own_context, depth_context]),
+        np.concatenate([removals, [wide], depth_removals]),
+        unit,
+    )
+
+
+def _compressed(values: Array) -> Array:
+    return np.float32(_LINEAR_GAIN * _LINEAR) * np.arcsinh(values / np.float32(_LINEAR))
+
+
+def _beyond(image: Array, width: float) -> Array:
+    return image - smooth(image, width)
+
+
+def _along_z(planes: Array, at: int, unit: Array) -> tuple[Array, Array, Array]:
+    """Return the detail, the context and the removals that come from a plane's neighbours; all 0 where it has none.
+
+    A ring is the pair of planes at one distance.
+    """
+    plane = planes[at]
+    detail, removals = (np.zeros((count, *plane.shape), np.float32) for count in (RINGS + 1, RINGS + 2))
+    context = np.zeros((2 * RINGS, *plane[::2, ::2].shape), np.float32)
+    if len(planes) == 1:
+        return detail, context, removals
+    total, count = np.zeros_like(plane), 1
+    for ring in range(RINGS):
+        members = [plane - planes[z] for z in (at - ring - 1, at + ring + 1) if 0 <= z < len(planes)]
+        if members:
+            total, count = total + sum(members), count + len(members)
+            detail[ring] = sum(members) / (len(members) * unit)
+            context[ring] = len(members) / 2
+            apart = smooth(np.sqrt(np.abs(detail[ring, ::2, ::2])), _ROUGHNESS_WIDTH / 2) ** 2
+            context[RINGS + ring] = np.log(_ROOTS_TO_DEVIATION * apart + _LEAST_BAND)
+        if ring == 0 and len(members) == 2:
+            detail[RINGS] = (members[0] - members[1]) / (2 * unit)
+        removals[ring] = total / count
+    for row, ring, width in ((RINGS, 0, BAND_WIDTHS[0]), (RINGS + 1, RINGS - 1, BAND_WIDTHS[1])):
+        removals[row] = plane - smooth(plane - removals[ring], width)
+    return _compressed(detail), context, removals / unit
 
 
 def _ratios(plane: Array, known: Mask | None, hint: Hint | None) -> Inputs:
@@ -129,8 +180,11 @@ def _ratios(plane: Array, known: Mask | None, hint: Hint | None) -> Inputs:
     return Inputs(np.stack(detail), context, removals, unit)
 
 
-def screening_inputs(plane: Array, known: Mask | None = None) -> tuple[Array, Array]:
-    """Return the detail and the context for the screening network, which also sees how sharp each spot is."""
+def screening_inputs(plane: Array, known: Mask | None = None, sharpness: float = 0) -> tuple[Array, Array]:
+    """Return the detail and the context for the screening network.
+
+    It also sees how sharp each spot is, how common spikes of each height are, and a given PSF's `psf_sharpness`.
+    """
     detail, context, removals, unit = _ratios(plane, known, None)
     detail[1:4] = np.arcsinh(detail[1:4])
     excess, fine, passed, _ = removals
@@ -141,7 +195,18 @@ def screening_inputs(plane: Array, known: Mask | None = None) -> tuple[Array, Ar
         fine / height,
         separable(plane, _CURVATURE, _CURVATURE) / (unit * height),
     ]
-    return np.concatenate([detail, shapes]), context[:2]
+    # Photons' pulses come in all heights down to the read noise, while outliers stand apart from it.
+    spikes = halved(np.clip(excess / _SPIKE_HEIGHTS[:, None, None] - 1, 0, 1))
+    common = np.log1p(smooth(spikes, _CENSUS_WIDTH / 2) / _RARE) / 2
+    told = np.full_like(context[:1], sharpness)
+    return np.concatenate([detail, shapes]), np.concatenate([context[:2], common, told])
+
+
+def psf_sharpness(psf: Array) -> float:
+    """Return how sharp a point can be under a PSF: about the inverse of its width in pixels, in the plane of focus."""
+    planes = psf.reshape(-1, *psf.shape[-2:])
+    focus = planes[planes.max(axis=(1, 2)).argmax()]
+    return min(float(np.sqrt(2 * np.pi * focus.max() / focus.sum())), _MOST_SHARPNESS)
 
 
 def sharpening_inputs(

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
 from itertools import pairwise, product
 from typing import Any, NamedTuple
@@ -11,16 +11,15 @@ import numpy as np
 from scipy.special import expit
 
 from ...core.arrays import Array, Mask
-from ...core.filters import fill, smooth
+from ...core.filters import fill
 from ...core.parallel import parallel_map, threads
 from ...core.progress import checkpoint
-from .inputs import BAND_WIDTHS, BASE, Hint, network_inputs, screening_inputs, sharpening_inputs
-from .periodic import without_pattern
+from .inputs import BAND_WIDTHS, BASE, RINGS, Hint, network_inputs, screening_inputs, sharpening_inputs
 
 # Pieces of this size keep the networks' memory small, and a 512² frame still gives two cores one each.
 _PIECE = (288, 576)
 # Farther than this from a pixel, the data hardly move the output.
-_REACH = 24
+_REACH = 32
 _STRIDE = 8  # The networks halve a plane three times.
 # A cap on the networks' log variance, above any real error, which keeps the variance within float32.
 _MOST_LOG_VARIANCE = 20
@@ -50,55 +49,47 @@ class _Piece(NamedTuple):
     kept: tuple[slice, ...]
 
 
-def outlier_probability(planes: Array, known: Mask | None) -> Array:
-    """Return the probability that each pixel of (plane, Y, X) is an outlier, judging by the `known` ones."""
-    filled, probability = planes if known is None else fill(planes, known), np.empty(planes.shape, np.float32)
+def outlier_probability(data: Array, known: Mask | None, sharpness: float) -> Array:
+    """Return the probability that each pixel of (..., Y, X) is an outlier, judging by the `known` ones.
+
+    `sharpness` is the `psf_sharpness` of the optics, or 0 where they are not known.
+    """
+    filled, probability = data if known is None else fill(data, known), np.empty(data.shape, np.float32)
 
     def run(piece: _Piece) -> None:
-        present = _known_in(known, piece)
-        rest, _ = without_pattern(_with_detail, filled[piece.outer], present)
-        detail, context = screening_inputs(rest, present)
+        detail, context = screening_inputs(filled[piece.outer], _known_in(known, piece), sharpness)
         (log_odds,) = _run("screener", detail=detail, context=context)
         probability[piece.inner] = expit(log_odds[0][piece.kept])
 
-    _piece_by_piece(run, planes.shape)
+    _piece_by_piece(run, data.shape)
     return probability
 
 
-def _with_detail(plane: Array, _known: Mask | None) -> tuple[Array, Array]:
-    """Return a plane and its detail. A fine pattern in that would pass for impulses, or hide them."""
-    return plane, plane - smooth(plane, BAND_WIDTHS[0])
-
-
 def estimate_planes(
-    planes: Array, known: Mask | None, deviation: Array | None = None, colours: Sequence[Array] = ()
+    data: Array, known: Mask | None, volume: bool, deviation: Array | None = None, colours: Sequence[Array] = ()
 ) -> Estimate:
-    """Estimate (plane, Y, X) from the `known` pixels: blindly, or told each plane's noise as in `Hint`."""
-    filled = planes if known is None else fill(planes, known)
-    image, variance = np.empty(planes.shape, np.float32), np.empty(planes.shape, np.float32)
-    in_bands = np.empty((len(BAND_WIDTHS), *planes[:, ::2, ::2].shape), np.float32)
+    """Estimate (S, Z, Y, X) from the `known` pixels, each plane of a `volume` with the help of those beside it.
+
+    The network finds the noise by itself, unless it is told a `Hint`: the `deviation`, and one of `colours` for each S.
+    """
+    filled, reach = data if known is None else fill(data, known), RINGS if volume else 0
+    image, variance = np.empty(data.shape, np.float32), np.empty(data.shape, np.float32)
+    in_bands = np.empty((len(BAND_WIDTHS), *data[..., ::2, ::2].shape), np.float32)
 
     def run(piece: _Piece) -> None:
-        hint = None if deviation is None else Hint(deviation[piece.outer], colours[piece.inner[0]])
-        found, pattern = without_pattern(partial(_estimate, hint=hint), filled[piece.outer], _known_in(known, piece))
-        image[piece.inner] = (found.image + pattern.image)[piece.kept]
-        variance[piece.inner] = (found.variance + pattern.variance)[piece.kept]
-        in_bands[:, *_halves(piece.inner)] = found.band_variances[_halves((slice(None), *piece.kept))]
+        colour, z, y, x = piece.outer
+        planes = filled[colour, max(z - reach, 0) : z + reach + 1, y, x]
+        hint = None if deviation is None else Hint(deviation[piece.outer], colours[colour])
+        detail, context, removals, unit = network_inputs(planes, min(z, reach), _known_in(known, piece), hint)
+        noise, logs = (
+            each[:, *piece.kept] for each in _run("estimator", detail=detail, context=context, removals=removals)
+        )
+        errors = unit[piece.kept] ** 2 * np.exp(np.minimum(logs, _MOST_LOG_VARIANCE))
+        image[piece.inner] = filled[piece.inner] - unit[piece.kept] * noise[0]
+        variance[piece.inner], in_bands[:, *_halves(piece.inner)] = errors[0], errors[1:, ::2, ::2]
 
-    _piece_by_piece(run, planes.shape)
+    _piece_by_piece(run, data.shape)
     return Estimate(image, variance, in_bands)
-
-
-def _estimate(plane: Array, known: Mask | None, hint: Hint | None) -> tuple[Estimate, Array]:
-    """Return a plane's estimate, and what that removes."""
-    detail, context, removals, unit = network_inputs(plane, known, hint)
-    noise, logs = (
-        each[:, : len(plane), : plane.shape[1]]
-        for each in _run("estimator", detail=detail, context=context, removals=removals)
-    )
-    logs = np.minimum(logs, _MOST_LOG_VARIANCE)
-    removed, in_bands = unit * noise[0], unit[::2, ::2] ** 2 * np.exp(logs[1:, ::2, ::2])
-    return Estimate(plane - removed, unit**2 * np.exp(logs[0]), in_bands), removed
 
 
 def sharpen_planes(
@@ -126,7 +117,7 @@ def sharpen_planes(
 
 def _halves(index: tuple[Any, ...]) -> tuple[Any, ...]:
     """Return a piece's index into an array that holds every other row and column."""
-    return index[0], *(slice(part.start // 2, (part.stop + 1) // 2) for part in index[1:])
+    return *index[:-2], *(slice(part.start // 2, (part.stop + 1) // 2) for part in index[-2:])
 
 
 def _known_in(known: Mask | None, piece: _Piece) -> Mask | None:
@@ -135,12 +126,12 @@ def _known_in(known: Mask | None, piece: _Piece) -> Mask | None:
 
 def _piece_by_piece(run: Callable[[_Piece], None], shape: tuple[int, ...]) -> None:
     """Run on all pieces, with a checkpoint after each round. The cuts do not depend on the number of threads."""
-    spans = (_spans(length, most) for length, most in zip(shape[1:], _PIECE, strict=True))
+    spans = (_spans(length, most) for length, most in zip(shape[-2:], _PIECE, strict=True))
     pieces = [
-        _Piece((number, y[0], x[0]), (number, y[1], x[1]), (y[2], x[2]))
-        for number, y, x in product(range(shape[0]), *spans)
+        _Piece((*plane, y[0], x[0]), (*plane, y[1], x[1]), (y[2], x[2]))
+        for plane, y, x in product(np.ndindex(shape[:-2]), *spans)
     ]
-    at_once = threads() * max(_PIECE[0] * _PIECE[1] // (shape[1] * shape[2]), 1)
+    at_once = threads() * max(_PIECE[0] * _PIECE[1] // (shape[-2] * shape[-1]), 1)
     for first in range(0, len(pieces), at_once):
         parallel_map(run, pieces[first : first + at_once])
         checkpoint()

@@ -39,6 +39,7 @@ def restore_layer(
         Whether to add a layer of ``result.uncertainty``.
     **settings
         As for `restore`. The `psf` may be a layer, which is resampled if its pixel size differs.
+        With ``psf="optics"`` it is computed from the optics that the layer's file recorded, and any given `optics`.
 
     Returns
     -------
@@ -63,7 +64,7 @@ def restore_layer(
     data, missing = inputs.cut()
     if uncertainty:
         require_uncertainty(Settings.from_keywords(model=model, **inputs.keywords))
-    result = restore(data, model, mask=missing, **inputs.keywords)
+    result = restore(data, model, mask=missing, **inputs.cut_keywords())
     add_layers(viewer, layer, result_layers(layer, result, inputs.region, uncertainty=uncertainty))
     return result
 

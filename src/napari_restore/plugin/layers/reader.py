@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import in_memory
 from ...core.axes import resolve_axes
 from ...files.formats import bare_name, format_of
-from ...files.image import Channel, ImageFile
+from ...files.image import Channel, ImageFile, channel_optics
 from ...files.listing import is_folder, list_folder
 from ...files.on_disk import picked, turned
 from ...files.reading import read_images, read_stack
@@ -19,6 +19,7 @@ from ...files.recipe import parse_recipe
 from ...files.writing import in_tiles
 from ...result import RestoreWarning
 from ...units import full_name
+from .optics import READ
 
 FullLayerData = tuple[Any, dict[str, Any], str]
 
@@ -85,6 +86,8 @@ def _layers(image: ImageFile, name: str, among_others: bool, lazy: bool) -> list
         own = channel.name or (f"channel {number + 1}" if count > 1 else "")
         label = channel.name if channel.name and not among_others else f"{name} {own}".strip()
         keywords = {**shared, "name": label, "metadata": _metadata(image, name, lazy)}
+        if optics := image.optics if across is None else channel_optics(image, count)[number]:
+            keywords["metadata"][READ] = optics
         if not rgb:
             keywords |= _look(channels, number)
         layers.append((data if len(data) > 1 else data[0], keywords, "image"))

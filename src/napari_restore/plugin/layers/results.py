@@ -9,6 +9,7 @@ import numpy as np
 from ...pipeline.request import is_lazy
 from ...result import Result
 from .contrast import Spread, keeps_values, limits_of, own_limits, spread_of
+from .optics import READ, read_optics, typed_optics
 from .source import Region, is_rgb, placement
 
 LayerData = tuple[Any, dict[str, Any]]
@@ -87,6 +88,7 @@ def result_layers(
         "keeps_values": keeps_values(result.settings),
         "region": region,
         "position": source.metadata.get("position", {}),
+        READ: result.settings.optics or read_optics(source) | typed_optics(source),
     }
     reach = 4 * max(part.scale for fit in result.fits for part in fit.noise if not part.outlier) or 1.0
     swing = float(np.clip(4 * max(fit.noise.speckle for fit in result.fits), 0.05, 1))

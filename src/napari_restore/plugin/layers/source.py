@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...core.axes import resolve_axes
+from ...core.arrays import in_memory
+from ...core.axes import Layout, resolve_axes
 from ...files.image import axis_letter
 from ...files.lengths import on_pixels
-from ...pipeline.request import Request
+from ...pipeline.given_psf import NO_Z_STEP, is_word
+from ...pipeline.request import Request, is_lazy
 from ...settings import Settings
 from ...units import convert, is_length, is_time, symbol
+from .optics import TYPED_PIXELS, optics_for
 
 Region = tuple[slice, ...]
 
@@ -109,6 +112,29 @@ def spacing_of(layer: Any, axes: str) -> tuple[float, ...] | None:
     return spatial if calibrated or any(size != 1 for size in spatial) else None
 
 
+def sizes_in_microns(layer: Any, axes: str, typed: bool = True) -> dict[str, float]:
+    """Return those pixel sizes along Z, Y and X that a layer states, or that were `typed` for it.
+
+    A scale with no unit is taken as µm, as microscopists' readers give it.
+    """
+    described = zip(axes, steps(layer, "µm"), layer.units, strict=False)
+    sizes = {letter: size for letter, size, unit in described if letter in "ZYX" and (size != 1 or is_length(unit))}
+    own = layer.metadata.get(TYPED_PIXELS, {}) if typed else {}
+    return sizes | own | ({"Y": own["X"]} if "X" in own else {})
+
+
+def _for_optics(layer: Any, layout: Layout, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords that a PSF is computed from."""
+    found = {"optics": optics_for(layer, layout.size("C"), keywords.get("optics"))}
+    sizes = sizes_in_microns(layer, layout.axes)
+    if keywords.get("spacing") is not None or "X" not in sizes:
+        return found
+    if "Z" not in sizes and layout.size("Z") > 1:
+        raise ValueError(NO_Z_STEP)
+    spacing = tuple(sizes.get(letter, sizes["X"]) for letter in layout.axes if letter in "ZYX")
+    return found | ({"spacing": spacing, "unit": "µm"} if layer.metadata.get(TYPED_PIXELS) else {})
+
+
 def psf_spacing_of(psf: Any, image: Any, spacing: Any, unit: str | None) -> tuple[float, ...] | None:
     """Return a PSF layer's pixel size in an image's unit, or None where either is uncalibrated."""
     if spacing is None or not all(length_unit(each) or any(size != 1 for size in each.scale) for each in (psf, image)):
@@ -147,11 +173,19 @@ class Inputs:
         """Take what the user left unset from the layer. The PSF and the mask may be layers too."""
         if not is_layer(layer) or not hasattr(layer, "multiscale") or not hasattr(layer, "contrast_limits"):
             raise TypeError(f"{type(layer).__name__} is not an image layer. Give one, or call `restore` on an array.")
-        data, psf = full_resolution(layer), keywords.get("psf")
+        data = full_resolution(layer)
+        psf: Any = keywords.get("psf")
         if is_layer(psf):
             keywords["psf"] = full_resolution(psf)
         psf_ndim = sum(length > 1 for length in getattr(keywords.get("psf"), "shape", ()))
+        psf_ndim = np.size(keywords.get("spacing", 0)) if is_word(psf, "optics") else psf_ndim
         axes = keywords["axes"] = resolve_axes(tuple(data.shape), keywords.get("axes") or propose_axes(layer, psf_ndim))
+        if is_word(psf, "optics"):
+            keywords |= _for_optics(layer, Layout(tuple(data.shape), axes), keywords)
+        elif is_layer(psf) and keywords.get("spacing") is None and spacing_of(layer, axes) is None:
+            # The pixel size that a PSF was computed for is that of its image.
+            typed, count = psf.metadata.get("psf_pixel_um"), sum(letter in "ZYX" for letter in axes)
+            keywords |= {"spacing": tuple(typed), "unit": "µm"} if typed and len(typed) == count else {}
         if keywords.get("spacing") is not None:
             keywords["unit"] = keywords.get("unit") or length_unit(layer)
         elif (spacing := spacing_of(layer, axes)) is not None:
@@ -161,6 +195,18 @@ class Inputs:
             keywords["psf_spacing"] = psf_spacing_of(psf, layer, keywords["spacing"], keywords.get("unit"))
         region = tuple(slice(*part.indices(length)[:2]) for part, length in zip(region, data.shape, strict=False))
         return cls(data, full_resolution(mask) if is_layer(mask) else mask, keywords, region)
+
+    def cut_keywords(self) -> dict[str, Any]:
+        """Return the keywords for the region, which may hold only some of the channels. A lazy PSF is read."""
+        keywords, axes = dict(self.keywords), self.keywords["axes"]
+        psf = keywords["psf"] = in_memory(keywords["psf"]) if is_lazy(keywords.get("psf")) else keywords.get("psf")
+        if 0 <= (at := axes.find("C")) < len(self.region):
+            one_each = isinstance(psf, list) or np.ndim(psf) > sum(letter in "ZYX" for letter in axes)
+            if psf is not None and one_each and len(psf) == self.data.shape[at]:
+                keywords["psf"] = list(psf[self.region[at]])
+            if optics := keywords.get("optics"):
+                keywords["optics"] = {k: v[self.region[at]] if isinstance(v, list) else v for k, v in optics.items()}
+        return keywords
 
     def cut(self) -> tuple[Any, Any]:
         """Return the region's data and mask. For a store that is not lazy in itself, this reads them."""

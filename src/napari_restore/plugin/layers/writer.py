@@ -1,7 +1,7 @@
 """The npe2 writer: layers as OME-TIFF or OME-Zarr, with their calibration."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,13 +11,15 @@ import dask.array as da
 import numpy as np
 
 from ...files.calibration import calibrated
-from ...files.image import Channel, ImageFile, axis_letter, channel_of
+from ...files.image import Channel, ImageFile, axis_letter, channel_of, channel_optics
 from ...files.recipe import recipe_text
 from ...files.writing import in_tiles, write_image
+from ...psf.microscope import joined
 from ...result import RestoreWarning
 from ...units import is_length
+from .optics import read_optics, typed_optics
 from .results import result_of
-from .source import full_resolution, is_rgb, propose_axes
+from .source import full_resolution, is_rgb, length_unit, propose_axes
 
 
 def write_layers(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -> list[str]:
@@ -45,6 +47,7 @@ def write_layers(path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]) -
             data=da.stack([in_tiles(image.data, axes) for image in images]),
             axes=f"C{axes}",
             channels=tuple(channel for image in images for channel in image.channels),
+            optics=joined([channel_optics(image, 1)[0] for image in images]),
             recipe=recipes.pop() if len(recipes) == 1 else None,
         )
     write_image(Path(path), first)
@@ -77,7 +80,7 @@ def _image(layer: Any) -> ImageFile:
         notes.append(f"A recipe cannot name the model of {layer.name!r}, so none is stored.")
     if not _is_upright(layer):
         notes.append(f"{layer.name!r} is rotated, sheared or mirrored. The file keeps only its scale and translation.")
-    image = described(layer, axes)
+    image = described(layer, axes, {} if result is None else result.settings.changed())
     return replace(image, data=data, name=layer.name, recipe=recipe, notes=(*image.notes, *notes))
 
 
@@ -87,8 +90,11 @@ def _is_upright(layer: Any) -> bool:
     return plain and not np.any(getattr(layer, "shear", 0)) and min(layer.scale) > 0
 
 
-def described(layer: Any, axes: str) -> ImageFile:
-    """Return a layer's calibration, name and colour as a file's metadata, without the data."""
+def described(layer: Any, axes: str, keywords: Mapping[str, Any]) -> ImageFile:
+    """Return a layer's calibration, optics, name and colour as a file's metadata, without the data.
+
+    A pixel size among the `keywords` of its restoration stands in for one that it lacks.
+    """
     steps, positions = (
         {a: (value, unit) for a, value, unit in zip(axes, values, layer.units, strict=False) if a in "TZYX"}
         for values in (layer.scale, layer.translate)
@@ -100,7 +106,15 @@ def described(layer: Any, axes: str) -> ImageFile:
     positions = unseen | {
         a: (at, unit) for a, (at, unit) in positions.items() if at or steps[a][0] != 1 or is_length(unit)
     }
-    image = calibrated(ImageFile(None, axes, channels=(_channel(layer),)), steps, positions)
+    if keywords.get("spacing") is not None and is_length(unit := keywords.get("unit")):
+        letters = [letter for letter in axes if letter in "ZYX"]
+        for letter, size in zip(letters, np.resize(keywords["spacing"], len(letters)), strict=True):
+            if not length_unit(layer) or (
+                not is_length(steps[letter][1]) and size != np.ravel(keywords["spacing"])[-1]
+            ):
+                steps[letter] = size, unit
+    optics = keywords.get("optics") or read_optics(layer) | typed_optics(layer)
+    image = calibrated(ImageFile(None, axes, channels=(_channel(layer),), optics=optics), steps, positions)
     return replace(image, stage=image.stage | kept.get("stage", {}), descending=bool(kept.get("descending")))
 
 

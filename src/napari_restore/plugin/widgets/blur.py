@@ -6,7 +6,7 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import Label
+from magicgui.widgets import CheckBox, Label
 from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import Qt
@@ -20,10 +20,11 @@ from ..layers.source import full_resolution, length_unit, steps
 from .controls import Choice, button, number, row, tip
 from .docks import open_dock
 from .layer_box import LayerBox
+from .optics import OpticsForm
 from .panel import Panel
 from .worker import Task, at_once
 
-NONE, AUTOMATIC, LAYER, RECIPE = "None", "Automatic", "From a layer", "From the recipe"
+NONE, OPTICS, AUTOMATIC, LAYER, RECIPE = "None", "From the optics", "Automatic", "From a layer", "From the recipe"
 # Each kernel's function, the name of its size, and a size to start from.
 KERNELS: dict[str, tuple[Callable[..., Any], str, float]] = {
     "Gaussian": (psf.gaussian, "σ (pixels)", 1.5),
@@ -52,7 +53,7 @@ def pixel_sizes(layer: Any) -> tuple[Sequence[float], str]:
 class BlurChoice:
     """The controls for a blur on the layer in the list `image`. `widgets` lists them for a form.
 
-    With `finds`, the blur can be left to the restoration to find.
+    With `finds`, the restoration can also compute or find the blur, and `optics.section` goes below the form.
     """
 
     changed = Signal()
@@ -62,6 +63,10 @@ class BlurChoice:
         self._recipe: tuple[Path, Any] | None = None
         self._measuring: Task | None = None
         self._suggested = False
+        self.deconvolve = CheckBox(
+            name="deconvolve", text="Deconvolve", tooltip=tip("Undo the microscope's blur as well as the noise.")
+        )
+        self.optics = OpticsForm(panel, lambda: image.value, self._on_change)
         self.kind = Choice(
             name="blur",
             label="Blur",
@@ -82,6 +87,9 @@ class BlurChoice:
         self.widths.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self._from_layer = row(self.layer, self.make_button, label="PSF")
         self.widgets = [self.kind, self.size, self.angle, self._from_layer, self.widths]
+        if finds:
+            self.widgets = [self.deconvolve, *self.widgets, self.optics.summary]
+            self.deconvolve.changed.connect(self._on_deconvolve)
         self.kind.changed.connect(self.arrange)
         self.layer.changed.connect(self._on_layer)
         for control in (self.kind, self.size, self.angle, self.layer):
@@ -90,14 +98,21 @@ class BlurChoice:
     def _on_change(self) -> None:
         self.changed.emit()
 
+    def _on_deconvolve(self) -> None:
+        if self.deconvolve.value != (self.kind.value != NONE):
+            self.kind.value = OPTICS if self.deconvolve.value else NONE
+
     def _kinds(self, _: Choice) -> list[str]:
-        return [NONE, *[AUTOMATIC] * self._finds, *KERNELS, LAYER, *[RECIPE] * (self._recipe is not None)]
+        return [NONE, *[OPTICS, AUTOMATIC] * self._finds, *KERNELS, LAYER, *[RECIPE] * (self._recipe is not None)]
 
     def arrange(self) -> None:
         """Show the controls that the kind of blur needs."""
         kind, self._suggested = self.kind.value, False
         self.size.visible, self.angle.visible = kind in KERNELS, kind == "Motion"
         self._from_layer.visible = kind == LAYER
+        if self._finds:
+            self.kind.visible = self.deconvolve.value = kind != NONE
+            self.optics.show(kind == OPTICS)
         if kind in KERNELS:
             _, self.size.label, self.size.value = KERNELS[kind]
         made = [layer for layer in self.layer.choices if layer.metadata.get("is_psf")]
@@ -139,22 +154,48 @@ class BlurChoice:
 
     def value_for(self, image: Any) -> Any:
         """Return `value`, or an image's own PSF where the chosen one came with another."""
-        return self._named_by(image) if self._is_anothers(image) else self.value
+        return self._named_by(image) if self._is_anothers(image) else self._own_for(image) or self.value
+
+    def _made_for(self, image: Any) -> Any:
+        made = (each for each in reversed(self.layer.choices) if each.metadata.get("made_for") == image.unique_id)
+        return next(made, None)
+
+    def _was_made_for_another(self, image: Any) -> bool:
+        chosen = self.layer.value if self.kind.value == LAYER else None
+        return chosen is not None and chosen.metadata.get("made_for", image.unique_id) != image.unique_id
+
+    def _own_for(self, image: Any) -> Any:
+        """Return the PSF that was made for one of several selected images, in place of one made for another."""
+        several = len(self._panel.follower.selected()) > 1  # type: ignore[attr-defined]
+        return self._made_for(image) if several and self._was_made_for_another(image) else None
+
+    def remark(self, image: Any) -> str:
+        """Say which PSF an image got, where the chosen one was made for another."""
+        if not self._was_made_for_another(image):
+            return ""
+        own = self._own_for(image)
+        return f" It got its own {own.name}." if own else f" It got {self.layer.value.name}, made for another layer."
 
     def suggest(self, image: Any) -> None:
         """Choose the PSF that a layer names as its own, or let go of one that another layer named."""
-        if image is not None and (named := self._named_by(image)) is not None:
+        if self._finds:
+            self.optics.show(self.kind.value == OPTICS)
+        if image is not None and self._was_made_for_another(image) and (own := self._made_for(image)):
+            self.use_layer(own)
+        elif image is not None and (named := self._named_by(image)) is not None:
             self.use_layer(named)
             self._suggested = True
         elif self._suggested and image is not None:
             self.kind.value = NONE
             self.layer.choose(None)
 
-    def use_recipe(self, path: Path, kernel: Any) -> None:
+    def use_recipe(self, path: Path, kernel: Any, optics: Any = None) -> None:
         """Choose a recipe's PSF, or no blur where it has none."""
         self._recipe = None if kernel is None or isinstance(kernel, str) else (path, kernel)
         self.kind.reset_choices()
-        self.kind.value = RECIPE if self._recipe else NONE if kernel is None else AUTOMATIC
+        self.optics.take(optics or {})
+        self.kind.value = RECIPE if self._recipe else {None: NONE, "auto": AUTOMATIC, "optics": OPTICS}[kernel]
+        self.optics.show(self.kind.value == OPTICS)
         self.changed.emit()
 
     def _arguments(self) -> tuple[float, ...]:
@@ -181,10 +222,10 @@ class BlurChoice:
 
     @property
     def value(self) -> Any:
-        """The PSF as an array or a layer, "auto", or None."""
+        """The PSF as an array or a layer, "auto", "optics", or None."""
         kind = self.kind.value
-        if kind == AUTOMATIC:
-            return "auto"
+        if kind in (AUTOMATIC, OPTICS):
+            return "auto" if kind == AUTOMATIC else "optics"
         if kind in KERNELS:
             return KERNELS[kind][0](*self._arguments())
         return self._psf_layer() if kind == LAYER else self._recipe[1] if kind == RECIPE and self._recipe else None
@@ -196,8 +237,8 @@ class BlurChoice:
         kind = self.kind.value
         if kind in KERNELS:
             return f"nr.psf.{KERNELS[kind][0].__name__}({', '.join(map(repr, self._arguments()))})"
-        if kind == AUTOMATIC:
+        if kind in (AUTOMATIC, OPTICS):
             return repr(self.value)
         if kind == RECIPE and self._recipe:
             return f"nr.load_recipe({str(self._recipe[0].resolve())!r})['psf']"
-        return layer_code(self._psf_layer()) if kind == LAYER else None
+        return layer_code(self._own_for(image) or self._psf_layer()) if kind == LAYER else None

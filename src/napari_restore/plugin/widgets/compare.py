@@ -81,7 +81,9 @@ class CompareWidget(Panel):
         self._shown: list[Any] = []
         boxes = list(self.models.values())
         self.add(
-            form(self.image, self.follower.offer, self.axes.widget, *self.blur.widgets, self.reference, self.strengths),
+            form(self.image, self.follower.offer, self.axes.widget, *self.blur.widgets),
+            self.blur.optics.section,
+            form(self.reference, self.strengths),
             *(row(*boxes[at : at + 3]) for at in range(0, len(boxes), 3)),
         )
         self._others_form = row(self.others)

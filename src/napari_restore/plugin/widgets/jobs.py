@@ -17,7 +17,6 @@ from ...files.image import ImageFile
 from ...files.writing import Outputs
 from ...pipeline.assemble import gives_pattern
 from ...pipeline.execute.preview import Excerpts
-from ...pipeline.request import is_lazy
 from ...pipeline.restoration import Restoration, lazy_steps, with_uncertainty
 from ...pipeline.uncertainty import require_uncertainty
 from ...result import Progress, Result
@@ -65,15 +64,7 @@ class Ended(NamedTuple):
 def prepared(inputs: Inputs) -> tuple[Any, Settings, Any]:
     """Return the region's data, settings and mask."""
     data, mask = inputs.cut()
-    keywords = dict(inputs.keywords)
-    psf: Any = keywords.get("psf")
-    axes = keywords["axes"]
-    if is_lazy(psf):
-        psf = keywords["psf"] = arrays.in_memory(psf)
-    one_each = isinstance(psf, list) or np.ndim(psf) > sum(letter in "ZYX" for letter in axes)
-    if one_each and inputs.region and "C" in axes and len(psf) == inputs.data.shape[axes.index("C")]:
-        keywords["psf"] = list(psf[inputs.region[axes.index("C")]])
-    return data, Settings.from_keywords(**keywords), mask
+    return data, Settings.from_keywords(**inputs.cut_keywords()), mask
 
 
 def settings_of(inputs: Inputs) -> Settings:

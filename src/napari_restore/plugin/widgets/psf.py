@@ -17,11 +17,12 @@ from ...psf.widths import half_widths
 from ...units import full_name
 from ..layers.changes import insert_unselected
 from ..layers.names import free_name
+from ..layers.optics import read_optics, typed_optics
 from ..layers.results import psf_look
-from ..layers.source import full_resolution, length_unit, propose_axes, steps
+from ..layers.source import full_resolution, length_unit, propose_axes, sizes_in_microns, steps
 from . import plots
 from .blur import pixel_sizes, widths_text
-from .controls import Choice, form, number, tip
+from .controls import Choice, form, note, number, tip
 from .docks import bring_forward
 from .follower import Follower
 from .panel import Panel, notifying, open_panels
@@ -51,6 +52,7 @@ class PsfWidget(Panel):
         self.plot = PlotView(self, _PLOT_HEIGHT)
         self.plot.setMaximumHeight(_PLOT_HEIGHT)
         self._asked = False
+        self._read: list[Any] = []
         self.method = ComboBox(
             label="From",
             choices=[WIDEFIELD, CONFOCAL, BEADS, EDGE, FILE],
@@ -97,13 +99,15 @@ class PsfWidget(Panel):
         }
         self.file.line_edit.min_width = 100
         self._controls = [*optics[:3], self.excitation, self.pinhole, *optics[3:], self.bead, self.file]
-        self.add(form(self.method, self.image, self.follower.offer, *self._controls[1:], self.user), self.plot)
+        self.provenance = note("")
+        shown = form(self.method, self.image, self.follower.offer, *self._controls[1:], self.user)
+        self.add(shown, self.provenance, self.plot)
         self.add_run_row()
         self.method.changed.connect(self._arrange)
-        self.image.changed.connect(self._take_pixel_size)
+        self.image.changed.connect(self._take_from_image)
         self.follower.start()
         self._arrange()
-        self._take_pixel_size()
+        self._take_from_image()
         models = [panel for panel in self._blurred_panels() if hasattr(panel, "results")]
         if models:  # The one in front is what the user has come from.
             self.user.value = max(reversed(models), key=lambda panel: not panel.native.visibleRegion().isEmpty()).title
@@ -126,20 +130,33 @@ class PsfWidget(Panel):
             self.image.choose(image)
 
     def _arrange(self) -> None:
+        needed = self._needed[self.method.value]
         for control in self._controls:
-            control.visible = any(control is each for each in self._needed[self.method.value])
+            control.visible = any(control is each for each in needed)
+        read, others = ([c.label for c in needed[1:] if any(c is each for each in self._read) == was] for was in (1, 0))
+        taken = f"From the layer: {', '.join(read)}. The others are" if read else "The layer has no optics. These are"
+        self.provenance.setText(f"{taken} only examples: enter your own." if others else "")
+        self.provenance.setVisible(self.method.value in (WIDEFIELD, CONFOCAL))
 
-    def _take_pixel_size(self) -> None:
+    def _take_from_image(self) -> None:
         layer = self.image.value
         if layer is None:
             return
-        # A scale with no unit is taken as µm, as microscopists' readers give it.
-        sizes, axes = steps(layer, "µm"), propose_axes(layer, 3)
-        if length_unit(layer) or sizes[-1] != 1:
-            self.pixel.value = float(np.clip(sizes[-1], self.pixel.min, self.pixel.max))
-            self.step.value = min(sizes[axes.index("Z")], self.step.max) if "Z" in axes else 0
-        elif layer.ndim == 2:
-            self.step.value = 0
+        axes = propose_axes(layer, 3)
+        known = read_optics(layer) | typed_optics(layer) | ({} if "Z" in axes else {"Z": 0.0})
+        known |= sizes_in_microns(layer, axes)
+        controls = {"na": self.na, "emission": self.wavelength, "excitation": self.excitation, "pinhole": self.pinhole}
+        controls |= {"immersion": self.immersion, "sample": self.sample, "X": self.pixel, "Z": self.step}
+        self._read = []
+        for name, control in controls.items():
+            if isinstance(value := known.get(name), float):
+                control.value = float(np.clip(value, control.min, control.max))
+                self._read.append(control)
+        if "immersion" in known and "sample" not in known:
+            self.sample.value = self.immersion.value
+        if self.method.value in (WIDEFIELD, CONFOCAL) and isinstance(kind := known.get("kind"), str):
+            self.method.value = CONFOCAL if kind in ("confocal", "spinning-disk") else WIDEFIELD
+        self._arrange()
 
     @notifying
     def run(self) -> None:
@@ -166,8 +183,8 @@ class PsfWidget(Panel):
             function = partial(psf.confocal, excitation=self.excitation.value / 1000, pinhole=self.pinhole.value)
         compute = partial(function, self.na.value, self.wavelength.value / 1000, spacing, **options)
         keywords: dict[str, Any] = {"name": f"PSF {self.method.value.split()[0].lower()}"}
-        keywords["metadata"] = {"psf_pixel_um": spacing}
         layer = self.image.value
+        keywords["metadata"] = {"psf_pixel_um": spacing} | ({} if layer is None else {"made_for": layer.unique_id})
         if layer is None or length_unit(layer):
             keywords |= {"scale": spacing, "units": ["µm"] * len(spacing)}
         elif layer.scale[-1] != 1:

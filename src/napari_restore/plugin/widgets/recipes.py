@@ -69,7 +69,7 @@ class Recipes:
             raise ValueError(f"That recipe is for {MODELS[values['model']].title}. Load it in the widget of that name.")
         if panel.image.value is not None:
             values = self._on_layer(panel.image.value, values)
-        panel.blur.use_recipe(Path(name), values.get("psf"))
+        panel.blur.use_recipe(Path(name), values.get("psf"), values.get("optics"))
         panel.automatic.value = "strength" not in values
         panel.strength.value = values.get("strength", panel.strength.value)
         panel.more.show(values)

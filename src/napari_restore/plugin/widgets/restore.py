@@ -31,7 +31,7 @@ from .running import EVERYTHING, PLANE, VIEWED, ZARR, Run, Wishes
 
 # Lazy data above this many pixels are restored as they are viewed, unless the user asks otherwise.
 _MOST_LOADED = 2**25
-_WITH_OWN_CONTROLS = "psf", "axes", "strength", "abel_axis", "abel_angle"
+_WITH_OWN_CONTROLS = "psf", "optics", "axes", "strength", "abel_axis", "abel_angle"
 _UNFOLDED = "quality", "components", "stripes", "along_time"
 
 
@@ -73,7 +73,7 @@ class RestoreWidget(Panel):
             tooltip=tip("Put the result in place of this model's last one for the same layer, and not beside it."),
         )
         self.more = OptionControls(self.model, without=_WITH_OWN_CONTROLS)
-        self.controlled = {*self.more.controls, "axes", "scope"}
+        self.controlled = {*self.more.controls, "axes", "scope", "optics"}
         self.preview = Preview(self, self.whole_inputs, self._on_preview)
         self.abel = AbelChoice(self, self._source, self.preview.refresh)
         self.results = ResultBar(self, lambda: self.preview.live.layer)
@@ -84,8 +84,9 @@ class RestoreWidget(Panel):
 
     def _lay_out(self) -> None:
         more = dict(self.more.controls)
-        main = [self.image, self.follower.offer, self.axes.widget, *self.blur.widgets, more.pop("refine_psf")]
-        main += [row(self.automatic, self.strength, label="Strength")]
+        main = [self.image, self.follower.offer, self.axes.widget, *self.blur.widgets]
+        self.add(form(*main), self.blur.optics.section)
+        main = [more.pop("refine_psf"), row(self.automatic, self.strength, label="Strength")]
         main += [more.pop(name) for name in _UNFOLDED if name in more]
         self.add(form(*main, self.scope), row(self.uncertainty, self.replacing))
         if "abel_axis" in MODELS[self.model].options:

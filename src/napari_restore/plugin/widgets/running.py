@@ -65,7 +65,9 @@ class Run:
     def _job(self, layer: Any, inputs: Inputs, stem: str) -> Job:
         axes, wishes = inputs.keywords["axes"], self._wishes
         if wishes.folder is not None:
-            return partial(jobs.to_zarr, inputs, described(layer, axes), wishes.folder, stem, wishes.uncertainty)
+            return partial(
+                jobs.to_zarr, inputs, described(layer, axes, inputs.keywords), wishes.folder, stem, wishes.uncertainty
+            )
         plane, position = current_plane(self._viewer, layer, axes), current_position(self._viewer, layer)
         shown = tuple(
             slice(at, at + 1) if a == "Z" else part for part, a, at in zip(plane, axes, position, strict=False)
@@ -97,7 +99,7 @@ class Run:
             self._widget.warn(value.notes)
             return f"Wrote {value.paths['restored']}.{guess_note(layer, axes)}"
         yield from self._add(layer, inputs, value)
-        return self._said(value) + guess_note(layer, axes)
+        return self._said(value) + self._widget.blur.remark(layer) + guess_note(layer, axes)
 
     def _failure(self, layer: Any, error: Exception) -> str:
         self._widget.fail(error if len(self.layers) == 1 else ValueError(f"{layer.name}: {self._widget.worded(error)}"))

@@ -36,6 +36,7 @@ _ADVICE = {
 }
 # Advice that ends in a word which only a script can give.
 _AXIS_RANGE = re.compile(r"Give a value from 0 to \d+, or 'auto'")
+_OPTICS_CURE = re.compile(r"(?<=\. )Give (?:'[a-z', ]+ in `optics`(?:, and `spacing`)?|`spacing`(?=\.$))")
 _LABELS = {name: option.label for name, option in OPTIONS.items()} | {"scope": "Apply to"}
 # A bare word with no underscore is English. One inside a path or quotes is the user's.
 _SETTING = re.compile(
@@ -48,6 +49,8 @@ _SINGULAR = {" were ": " was ", "They were": "It was", " they was": " it was", "
 def for_widget(message: str, controls: Collection[str]) -> str:
     """Return a message that names controls by their labels, and says where those are that the widget lacks."""
     message = _AXIS_RANGE.sub("Drag it onto the image, or press Find axis", message)
+    if "The PSF cannot be computed" in message:
+        message = _OPTICS_CURE.sub("Choose the layer under Image, and complete its `optics`", message)
     for written, said in _ADVICE.items():
         message = re.sub(rf"(?<!\w){re.escape(written)}" if written[0].isalpha() else re.escape(written), said, message)
 
