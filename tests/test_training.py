@@ -16,9 +16,9 @@ SCRIPT = Path(__file__).parent.parent / "training" / "train.py"
 @pytest.fixture(scope="module")
 def corpus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("corpus")
-    for number in range(12):  # Some of these names fall to the validation.
+    for number, name in enumerate("abp"):  # The last of these names falls to the validation.
         scene = tissue(np.random.default_rng(number), (220, 220))
-        Image.fromarray((200 * scene.clip(0, 1)).astype(np.uint8)).save(folder / f"{number}.png")
+        Image.fromarray((200 * scene.clip(0, 1)).astype(np.uint8)).save(folder / f"{name}.tif")
     return folder
 
 

@@ -25,8 +25,9 @@ from napari_restore.pipeline.prepare.group import prepare
 from napari_restore.pipeline.request import Request
 
 # An example is a quarter of a frame, or one plane of a volume.
-_TILE, _CROP, _VOLUME = 56, 112, (20, 56, 56)
-_VOLUME_SHARE, _SLICES = 0.2, 10
+_TILE, _CROP = 56, 112
+_HAZE_MARGIN = np.array([5, 20, 20])  # Light also comes from beyond a stack.
+_VOLUME_SHARE, _SLICES = 0.26, 11
 _SCENES_PER_FRAME = 4  # Deconvolving is slow, so fewer frames are made than the library has scenes, and used again.
 
 
@@ -61,7 +62,7 @@ def _as_known(rng: Generator, kernel: NDArray) -> NDArray:
 
 
 def _planar(rng: Generator, library: Library) -> tuple[Exposure, NDArray, NDArray]:
-    """Return a blurred frame, the sharp truth in its units, and the PSF."""
+    """Return a blurred frame, the sharp truth in its units, and the PSF that a user gives."""
     scene, soft = library.plane(rng)
     if rng.random() < (0.15 if soft else 0.35):
         scene = smooth(scene, between(rng, 0.4, 2.5))
@@ -78,26 +79,57 @@ def _planar(rng: Generator, library: Library) -> tuple[Exposure, NDArray, NDArra
     detector = (counting, additive, speckle)[rng.choice(3, p=[0.8, 0.18, 0.02] if soft else [0.45, 0.5, 0.05])]
     gain = between(rng, 1, 25) if detector is not speckle else 1
     exposure = seeded(rng, detector)(blurred * np.float32(gain))
-    return exposure, exposure.response(np.ascontiguousarray(gain * scene[window], np.float32)), kernel
+    return exposure, exposure.response(np.ascontiguousarray(gain * scene[window], np.float32)), _as_known(rng, kernel)
+
+
+def _optics(rng: Generator, planes: int) -> tuple[NDArray, NDArray]:
+    """Return a microscope's true PSF and the one that a user gives, which knows nothing of its aberrations."""
+    if rng.random() < 0.15:
+        kernel = volumes.microscope(rng, 0.3)
+        return kernel, _as_known(rng, kernel)
+    na, pixel = rng.uniform(0.75, 1.45), between(rng, 0.06, 0.16)
+    common = {"wavelength": between(rng, 0.45, 0.68), "spacing": (pixel * rng.uniform(1.6, 4), pixel, pixel)}
+    faults = {"sample_index": 1.38, "depth": between(rng, 1, 10)} if rng.random() < 0.4 else {}
+    real = na * rng.choice([1, rng.uniform(0.85, 1.03)])
+    if rng.random() < 0.25:
+        return psf.confocal(real, **common, **faults), psf.confocal(na, **common)
+    return psf.widefield(real, **common, shape=(2 * planes, 97, 97), **faults), psf.widefield(na, **common)
 
 
 def _solid(rng: Generator) -> tuple[Exposure, NDArray, NDArray]:
-    """The same for a specimen under a microscope."""
-    scene, kernel = volumes.specimen(rng, tuple(_VOLUME + 2 * volumes.MARGIN)), volumes.microscope(rng, 0.7)
-    peak, ground = between(rng, 50, 2e5), between(rng, 0.1, 50)
-    light = peak * np.maximum(volumes.inside(signal.fftconvolve(scene, kernel, "same")), 0) + ground
+    """The same for a specimen under a microscope, often with faint spots in its haze."""
+    shape = np.array([rng.integers(12, 30), _TILE, _TILE])
+    scene, (kernel, given) = volumes.specimen(rng, tuple(shape + 2 * _HAZE_MARGIN)), _optics(rng, shape[0])
+    if rng.random() < 0.5:  # A lone body in an empty field.
+        places = np.indices(scene.shape).T - scene.shape * rng.uniform(0.4, 0.6, 3)
+        body = (np.linalg.norm(places / (shape * rng.uniform(0.15, 0.45, 3)), axis=-1) < 1).T
+        scene = (scene + rng.choice([0, between(rng, 0.1, 3)])) * ndimage.gaussian_filter(1.0 * body, (0.5, 0.9, 0.9))
+    inside = tuple(slice(each, -each) for each in _HAZE_MARGIN)
+
+    def blurred(volume: NDArray) -> NDArray:
+        return np.maximum(signal.fftconvolve(volume.astype("f4"), kernel.astype("f4"), "same")[inside], 0)
+
+    light, ground = blurred(scene), between(rng, 0.1, 300)
+    scale = between(rng, 15, 2e4) / (light.max() + 1e-9)
+    scene, light = scale * scene, scale * light + ground
+    if rng.random() < 0.6:
+        points = (rng.random(scene.shape) < between(rng, 1e-4, 1e-3)) * rng.lognormal(0, 0.4, scene.shape)
+        points = ndimage.gaussian_filter(points, between(rng, 0.5, 1.1) * np.array([0.6, 1, 1]))
+        seen = blurred(points)
+        height = between(rng, 4, 20) * np.sqrt(np.median(light) + 2) / (seen.max() + 1e-9)
+        scene, light = scene + height * points, light + height * seen
     frame = rng.poisson(light) + rng.normal(0, between(rng, 0.3, 4), light.shape)
-    return Exposure(frame, light), peak * volumes.inside(scene) + ground, kernel
+    return Exposure(frame, light), scene[inside] + ground, given
 
 
 def _examples(rng: Generator, library: Library) -> list[Example]:
-    """Return for each tile of a frame the inputs, the right change in their unit, and two weights for its error."""
+    """Return for each tile of a frame the inputs, the right change in their unit, and three weights for its error."""
     volume = rng.random() < _VOLUME_SHARE
     exposure, truth, kernel = _solid(rng) if volume else _planar(rng, library)
     frame, known = exposure.frame, None if volume else drawn_known(rng, 0.1, most=0.15, side=_CROP)
     top = np.quantile(frame, 1 - between(rng, 0.001, 0.04)) if rng.random() < 0.1 else np.inf
     bottom = np.quantile(frame, between(rng, 0.01, 0.2)) if rng.random() < 0.1 else -np.inf
-    settings = Settings(psf=_as_known(rng, kernel), axes="ZYX"[-frame.ndim :])
+    settings = Settings(psf=kernel, axes="ZYX"[-frame.ndim :])
     # The product's own steps, so that the network meets the errors of the real noise fit.
     request = Request(np.clip(frame, bottom, top).astype(np.float32), settings, None if known is None else ~known)
     prepared = prepare(request, request.groups()[0])
@@ -113,14 +145,16 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
     for z in rng.choice(truth.shape[1], _SLICES if volume else 1, replace=False):
         planes, misfits = ([each[0, z] for each in part] for part in found[:2])
         noise, right = (np.sqrt(data.variance[0, z]), np.sqrt(data.guide_variance[0, z])), truth[0, z]
-        detail, context, changes, unit = sharpening_inputs(planes, misfits, *noise, data.dark, optics)
+        detail, context, changes, unit = sharpening_inputs(planes, misfits, *noise, found.background, optics)
         counted = 1 if known is None else np.minimum(0.01 + 3 * smooth(known, 1), 1) ** 2
-        # The error counts against the input's nearby, so the dark half matters, and against the best
-        # candidate's overall.
+        # The error counts against the input's nearby, so the dark half matters. It also counts against the best
+        # candidate's: as it is, and over the local brightness, so that faint spots beside a bright body matter.
         before = smooth((data.cleaned[0, z] - right) ** 2, 4)
         before += 0.03 * np.median(before) + 1e-16
-        best = min(np.mean((plane - right) ** 2 * counted) for plane in planes) + 1e-16
-        weights = counted * unit**2 / np.stack([before, np.full_like(before, 4 * best)])
+        bright = data.variance[0, z] + (0.1 * smooth(planes[BASE] - found.background, 3)) ** 2
+        scales = [np.ones_like(before), bright]
+        best = [min(np.mean((plane - right) ** 2 * counted / each) for plane in planes) + 1e-16 for each in scales]
+        weights = counted * unit**2 / np.stack([before, *(4 * a * b for a, b in zip(best, scales, strict=True))])
         change = ((right - planes[BASE]) / unit)[None]
         whole = {"detail": detail, "context": context, "changes": changes, "right": change, "weights": weights}
         count = len(right) // _TILE

@@ -4,8 +4,8 @@ import numpy as np
 from library import Library
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scenes import SIDE, between, stars
-from scipy import ndimage
+from scenes import SIDE, between, field, stars
+from scipy import fft, ndimage
 
 from napari_restore.core.filters import smooth
 from napari_restore.pipeline.predict.inputs import RINGS
@@ -39,6 +39,19 @@ def plane(rng: Generator, library: Library, starry: float) -> tuple[NDArray, boo
         debris = (np.hypot(y, x) if rng.random() < 0.5 else np.maximum(y, x)) < between(rng, 1.5, 12)
         crop = crop + between(rng, 5, 400) * smooth(debris, between(rng, 0.8, 2.5))
     return np.ascontiguousarray(np.maximum(crop, 0), np.float32), soft
+
+
+def coarse(rng: Generator, library: Library) -> NDArray:
+    """Return a body in an empty field, on pixels so coarse that its texture is as fine as they are."""
+    scene = library.plane(rng)[0] + rng.random() * library.plane(rng)[0]
+    small = fft.idctn(fft.dctn(scene)[: (side := int(between(rng, 40, CROP))), :side])
+    small = np.pad(small, (0, CROP - side), "symmetric")
+    texture = small - smooth(small, 2)
+    small = small / small.mean() + between(rng, 0.01, 0.2) * texture / (texture.std() + 1e-9)
+    y, x = np.indices(small.shape) - rng.uniform(30, 55, (2, 1, 1))
+    body = np.hypot(y, x * between(rng, 0.7, 1.4)) + 3 * field(rng, 6, side=CROP) < rng.uniform(22, 48)
+    small = np.maximum(small, 0) * smooth(body, between(rng, 0.4, 1))
+    return (small / (small.max() + 1e-9)).astype(np.float32)
 
 
 def with_stars(rng: Generator, crop: NDArray, width: float) -> NDArray:

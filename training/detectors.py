@@ -56,7 +56,7 @@ def glow(rng: Generator) -> Filter:
     """A scintillator or an intensifier: a core, and often a long halo."""
     core = between(rng, 0.35, 1.5) if rng.random() < 0.75 else between(rng, 1.5, 3.2)
     along_y, along_x = gaussian_taps(core), gaussian_taps(core * between(rng, 0.87, 1.15))
-    halo, width = rng.uniform(0, 0.92) * (rng.random() < 0.6), core + between(rng, 0.5, 4.5)
+    halo, width = (1 - between(rng, 0.05, 1)) * (rng.random() < 0.7), core + between(rng, 0.5, 4.5)
     return lambda image: (1 - halo) * separable(image, along_y, along_x) + halo * smooth(image, width)
 
 
@@ -103,7 +103,7 @@ def spreading(rng: Generator, white: float) -> Filter:
     """Draw a way in which a detector shares a pixel's noise with its neighbours."""
     if rng.random() < white:
         return lambda image: image
-    return (glow, lag, resampling, demosaicing)[rng.choice(4, p=[0.47, 0.17, 0.13, 0.23])](rng)
+    return (glow, lag, resampling, demosaicing)[rng.choice(4, p=[0.5, 0.13, 0.11, 0.26])](rng)
 
 
 def _pulses(rng: Generator, light: NDArray, evenness: float | None) -> NDArray:
@@ -120,7 +120,7 @@ def counting(rng: Generator, scene: NDArray) -> Exposure:
     ground = between(rng, 0.005, 0.8) if dim else between(rng, 0.03, 300)
     light = peak * scene + ground
     counts = _pulses(rng, light, rng.choice([1, between(rng, 1, 10)]) if rng.random() < 0.35 else None)
-    spread = spreading(rng, 0.48)
+    spread = spreading(rng, 0.43)
     frame, truth = spread(counts), spread(light)
     if rng.random() < 0.8:
         size = rng.choice([np.median(np.abs(frame - truth)[..., ::3, ::3]) + 0.05, 1.0], p=[0.7, 0.3])
@@ -138,13 +138,13 @@ def single_photons(rng: Generator, scene: NDArray) -> Exposure:
     light = peak * scene + ground
     counts = _pulses(rng, light, rng.choice([1, between(rng, 0.5, 10)]) if rng.random() < 0.8 else None)
     spread = spreading(rng, 0.7) if rng.random() < 0.75 else lag(rng)
-    read = np.float32(between(rng, 0.004, 0.25) * (rng.random() < 0.85)) * _normal(rng, scene.shape)
+    read = np.float32(between(rng, 0.01, 0.25) * (rng.random() < 0.8)) * _normal(rng, scene.shape)
     return Exposure(spread(counts) + read, spread(light), response=lambda other: spread(peak * other + ground))
 
 
-def magnitude(rng: Generator, scene: NDArray) -> Exposure:
+def magnitude(rng: Generator, scene: NDArray, level: float = 0) -> Exposure:
     """The modulus of a complex signal with Gaussian noise, as in MRI. Its mean is that of Rice's law."""
-    level, spread = between(rng, 0.003, 0.15), spreading(rng, 0.7)
+    level, spread = level or between(rng, 0.003, 0.15), spreading(rng, 0.7)
     noise = [spread(_normal(rng, scene.shape)) for _ in range(2)]
     real, imaginary = (level * part / part.std() for part in noise)
     ratio = (scene / level) ** 2 / 4
@@ -188,6 +188,16 @@ def speckle(rng: Generator, scene: NDArray) -> Exposure:
     ground = between(rng, 0.01, 0.5)
     frame = (scene + ground) * spread(factor) + between(rng, 0.0005, 0.03) * _normal(rng, scene.shape)
     return Exposure(frame, scene + ground, response=lambda other: other + ground)
+
+
+def quiet(rng: Generator, scene: NDArray) -> Exposure:
+    """Noise of one level that is well below the scene's texture, as in a good MRI."""
+    level = between(rng, 0.003, 0.03)
+    return (
+        magnitude(rng, scene, level)
+        if rng.random() < 0.6
+        else Exposure(scene + level * _normal(rng, scene.shape), scene)
+    )
 
 
 def noise_free(rng: Generator, scene: NDArray) -> Exposure:
@@ -279,7 +289,25 @@ def _rounded(rng: Generator, exposure: Exposure) -> Exposure:
     return Exposure(np.rint((frame - start) / step) * step + start, truth, place)
 
 
-_AFTERWARDS = ((_toned, 0.1), (_uneven, 0.07), (_clipped, 0.13), (_compressed, 0.05), (_rounded, 0.14))
+def _jittered(rng: Generator, exposure: Exposure) -> Exposure:
+    """A scanned beam whose lines start early or late."""
+    frame, truth, place = exposure[:3]
+    spread, side = between(rng, 0.2, 2), frame.shape[-1]
+    shifts = ndimage.gaussian_filter1d(rng.normal(size=frame.shape[:-1]), between(rng, 0.2, 0.9))
+    below, share = np.divmod(np.clip(np.arange(side) + spread * shifts[..., None] / shifts.std(), 0, side - 1.001), 1)
+    left, right = (np.take_along_axis(truth, below.astype(int) + step, -1) for step in (0, 1))
+    mean = separable(truth, _taps(1), gaussian_taps(float(np.hypot(spread, 0.4))))
+    return Exposure(frame - truth + left + share * (right - left), mean, place)
+
+
+_AFTERWARDS = (
+    (_jittered, 0.025),
+    (_toned, 0.1),
+    (_uneven, 0.07),
+    (_clipped, 0.13),
+    (_compressed, 0.05),
+    (_rounded, 0.14),
+)
 # Each detector with its share of the scenes that optics have blurred, and of the others.
 _DETECTORS = (
     (counting, 0.64, 0.33),

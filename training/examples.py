@@ -3,7 +3,7 @@
 import crops
 import numpy as np
 from crops import CROP
-from detectors import Exposure, draw_detector, processed, variance_against
+from detectors import Exposure, draw_detector, processed, quiet, seeded, variance_against
 from library import Library
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from napari_restore.pipeline.predict.inputs import Hint, bands, network_inputs, 
 Example = dict[str, NDArray]
 
 _TRAINED = 80  # The estimator learns on a corner of each crop, so two of its sides see real context.
-_STACKS, _PLANTED, _TOLD = 0.27, 0.45, 0.15  # Shares of the examples.
+_STACKS, _COARSE, _PLANTED, _TOLD = 0.25, 0.05, 0.45, 0.12  # Shares of the examples.
 
 
 def drawn_known(rng: Generator, chance: float, most: float = 0.93, side: int = CROP) -> NDArray | None:
@@ -54,7 +54,10 @@ def drawn_hint(rng: Generator, exposure: Exposure, frame: NDArray, variance: NDA
 
 def _exposure(rng: Generator, library: Library) -> tuple[Exposure, int, list[Planted]]:
     """Return an imaged stack, the number of the plane that is to be estimated, and the objects in that."""
-    if rng.random() < _STACKS:
+    if (kind := rng.random()) < _COARSE:
+        detector = seeded(rng, quiet) if rng.random() < 0.8 else draw_detector(rng, False)
+        return processed(rng, detector(crops.coarse(rng, library)[None])), 0, []
+    if kind < _COARSE + _STACKS:
         scene, at, soft = crops.stack(rng, library)
     else:
         crop, soft = crops.plane(rng, library, starry=0.06)

@@ -17,9 +17,11 @@ _FIRST_LOG_VARIANCES = (-2.0, -4.0, -4.0, -5.0)
 _FIRST_BLEND = (2.0, 0.0, 0.0, 0.0, -1.0, -3.0, -2.0, -2.0, -2.0, -3.0, -3.0)
 # An error below this share of the noise's variance is not worth lowering at the cost of other images.
 _NEGLIGIBLE = 0.01
-# Losing a third of every planted object costs as much as 0.7 dB, and one deviation of the light as much as 0.1 dB.
-_OBJECT_WEIGHT, _LIGHT_WEIGHT = 1.5, 0.04
+# Losing a third of every planted object costs as much as 1.8 dB, and one deviation of the light as much as 0.1 dB.
+_OBJECT_WEIGHT, _LIGHT_WEIGHT = 4.0, 0.04
 _MOST_CORRECTION = 3.0
+_LEAK = 0.1  # Keeps deep blocks from falling silent for good.
+_NEGLIGIBLE_ENTROPY = 0.01  # That of some 30 pixels of a crop that are quite wrong.
 
 
 class Convolution(nn.Module):
@@ -37,28 +39,25 @@ class Convolution(nn.Module):
 
 
 class Block(nn.Module):
-    """Two convolutions, added to their input. A `leak` keeps deep blocks from falling silent for good."""
+    """Two convolutions, added to their input."""
 
-    def __init__(self, width: int, leak: float) -> None:
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.leak = leak
         self.first, self.second = Convolution(width, width), Convolution(width, width, gain=0)
 
     def forward(self, planes: Tensor) -> Tensor:
-        return planes + self.second(functional.leaky_relu(self.first(planes), self.leak, inplace=True))
+        return planes + self.second(functional.leaky_relu(self.first(planes), _LEAK, inplace=True))
 
 
 class Body(nn.Module):
     """A U-Net at a half, a quarter and an eighth of the resolution. Sides have to be multiples of 8."""
 
-    def __init__(
-        self, inputs: tuple[int, int], widths: tuple[int, int, int], depths: tuple[int, int, int], leak: float
-    ) -> None:
+    def __init__(self, inputs: tuple[int, int], widths: tuple[int, int, int], depths: tuple[int, int, int]) -> None:
         super().__init__()
         half, quarter, eighth = widths
 
         def blocks(level: int) -> nn.Sequential:
-            return nn.Sequential(*(Block(widths[level], leak) for _ in range(depths[level])))
+            return nn.Sequential(*(Block(widths[level]) for _ in range(depths[level])))
 
         def enlarging(inputs: int, outputs: int) -> nn.Sequential:
             return nn.Sequential(Convolution(inputs, 4 * outputs, 1, gain=0.5), nn.PixelShuffle(2))
@@ -67,7 +66,7 @@ class Body(nn.Module):
             Convolution(inputs[0], half, 4, 2),
             Convolution(inputs[1], half, 1, gain=0.5),
         )
-        self.down_half, self.up_half = Block(half, leak), blocks(0)
+        self.down_half, self.up_half = Block(half), blocks(0)
         self.down_quarter = nn.Sequential(Convolution(half, quarter, 2, 2), blocks(1))
         self.up_quarter = nn.Sequential(blocks(1), enlarging(quarter, half))
         self.bottom = nn.Sequential(Convolution(quarter, eighth, 2, 2), blocks(2), enlarging(eighth, quarter))
@@ -89,7 +88,7 @@ class Estimator(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.body = Body((9, 13), (48, 64, 96), (1, 1, 3), leak=0.1)
+        self.body = Body((9, 13), (48, 64, 96), (1, 1, 3))
         self.exit_noise, self.exit_blend = Convolution(48, 4 * 8, gain=0.05), Convolution(48, 4 * 6, 1, gain=0.05)
         self.error, self.exit_error = Convolution(48, 32, 1), Convolution(32, 4 * 4, 1, gain=0.05)
 
@@ -171,25 +170,26 @@ class Screener(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.body = Body((9, 7), (32, 48, 48), (1, 1, 1), leak=0.0)
+        self.body = Body((9, 7), (32, 48, 48), (1, 1, 3))
         self.exit_odds = Convolution(32, 4, gain=0.05)
 
     def forward(self, detail: Tensor, context: Tensor) -> Tensor:
         return 3 * functional.pixel_shuffle(self.exit_odds(self.body(detail, context)).contiguous(), 2) - 4
 
     def loss(self, batch: Batch) -> Tensor:
-        """Return the cross-entropy, on a scale where images with few outliers count too."""
+        """Return the cross-entropy, on a log scale, so that images with few outliers count as much as any."""
         odds = self(batch["detail"], batch["context"])
         entropy = functional.binary_cross_entropy_with_logits(odds, batch["struck"], batch["weight"], reduction="none")
-        return 10 * torch.sqrt(entropy.mean(dim=(1, 2, 3)) + 0.003).mean()[None]
+        return torch.log(entropy.mean(dim=(1, 2, 3)) + _NEGLIGIBLE_ENTROPY).mean()[None]
 
     def scores(self, batch: Batch) -> dict[str, Tensor]:
-        """Return each example's share of plain outliers found, and less its false alarms in a thousand pixels."""
+        """Return each example's share of plain outliers found, or whether a clean one has no false alarm."""
         flagged, struck = self(batch["detail"], batch["context"]) > 0, batch["struck"] > 0
         plain, counted = struck & (batch["weight"] >= 1), batch["weight"] > 0
         outliers, found = (each.sum(dim=(1, 2, 3)) for each in (plain, plain & flagged))
         alarms = (flagged & ~struck & counted).float().mean(dim=(1, 2, 3))
-        return {"found": (found / outliers)[outliers > 0], "false alarms": -1000 * alarms[outliers == 0]}
+        scores = {"found": (found / outliers)[outliers > 0], "unalarmed": (alarms[outliers == 0] == 0).float()}
+        return scores | {"entropy": -self.loss(batch)}
 
 
 class Sharpener(nn.Module):
@@ -199,7 +199,7 @@ class Sharpener(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.body = Body((10, 13), (48, 48, 64), (1, 1, 2), leak=0.1)
+        self.body = Body((10, 13), (48, 48, 64), (1, 1, 2))
         self.exit_change = Convolution(48, 4 * 8, gain=0.05)
         self.error, self.exit_error = Convolution(48, 24, 1), Convolution(24, 4, 1, gain=0.05)
 
@@ -213,7 +213,7 @@ class Sharpener(nn.Module):
         return change, 2 * functional.pixel_shuffle(error, 2) - 1
 
     def loss(self, batch: Batch) -> Tensor:
-        """Return the mean log error under each of two weightings, and the variance's loss."""
+        """Return the mean log error under each of three weightings, and the variance's loss."""
         found, log_variance = self(*(batch[name] for name in self.INPUTS))
         error = found - batch["right"]
         left = (batch["weights"] * error**2).mean(dim=(2, 3))
@@ -224,4 +224,5 @@ class Sharpener(nn.Module):
         """Return each example's gain in dB over the data, and over the best of the deconvolutions."""
         found, _ = self(*(batch[name] for name in self.INPUTS))
         left = (batch["weights"] * (found - batch["right"]) ** 2).mean(dim=(2, 3))
-        return {"gain": -10 * torch.log10(left[:, 0]), "lead": -10 * torch.log10(4 * left[:, 1])}
+        lead = -10 * torch.log10(4 * left[:, 1:])
+        return {"gain": -10 * torch.log10(left[:, 0]), "lead": lead[:, 0], "lead in the dark": lead[:, 1]}

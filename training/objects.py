@@ -14,7 +14,7 @@ from napari_restore.core.filters import smooth
 SHAPES = ("small spot", "wide spot", "fibre", "cell")
 MOST_OBJECTS = 8
 # The signal-to-noise ratios under a matched filter: from just beyond what chance gives in a frame, to plain.
-_FAINTEST, _PLAINEST = 5.5, 14
+_FAINTEST, _PLAINEST = 6, 13
 _REACH = 16
 _Y, _X = np.indices((2 * _REACH + 1,) * 2, np.float32) - _REACH
 
@@ -58,7 +58,7 @@ def plant(rng: Generator, scene: NDArray, at: int, detector: Detector, side: int
     gain = float(np.mean(plain.response(scene[at] + 1) - plain.response(scene[at])))
     added, objects = np.zeros_like(scene), []
     sign = 1 if rng.random() < 0.85 else -1
-    for kind in rng.choice(len(SHAPES), rng.integers(1, 3), p=[0.36, 0.18, 0.26, 0.2]):
+    for kind in rng.choice(len(SHAPES), rng.integers(1, 3), p=[0.46, 0.13, 0.28, 0.13]):
         profile = _profile(rng, kind)
         deviations = _deviations((plain.frame - plain.truth)[at], profile)
         for _ in range(rng.integers(1, MOST_OBJECTS // 2 + 1 if kind < 2 else 3)):

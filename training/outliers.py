@@ -25,9 +25,9 @@ def _hit(rng: Generator, largest: float, widest: float) -> NDArray:
     kind = rng.random()
     if kind < 0.45:
         charge = np.exp(-(y**2 + x**2) / (2 * between(rng, 0.25, widest) ** 2))
-    elif kind < 0.65:
+    elif kind < 0.68:
         radius = between(rng, 1, largest)
-        charge = np.exp(-(np.minimum(np.hypot(y / between(rng, 1, 1.8), x) / radius, 3) ** rng.uniform(4, 12)))
+        charge = np.exp(-(np.minimum(np.hypot(y / between(rng, 1, 1.8), x) / radius, 3) ** rng.uniform(6, 20)))
     else:
         steps = int(3 * between(rng, 2, 5 * largest))
         angles = rng.uniform(0, 7) + rng.normal(0, between(rng, 0.02, 0.35), steps).cumsum()
@@ -36,7 +36,7 @@ def _hit(rng: Generator, largest: float, widest: float) -> NDArray:
             *(path - path.mean(axis=1, keepdims=True) + rng.random((2, 1))), len(y), [(-reach, reach + 1)] * 2
         )[0]
         charge = smooth(charge, between(rng, 0.25, 0.65))
-    charge = np.rot90(charge * rng.lognormal(0, between(rng, 0.04, 0.6), charge.shape), rng.integers(4))
+    charge = np.rot90(charge * rng.lognormal(0, between(rng, 0.08, 0.6), charge.shape), rng.integers(4))
     return charge / charge.max()
 
 
@@ -57,7 +57,7 @@ def _struck(rng: Generator, exposure: Exposure, deviation: NDArray, soft: bool, 
         hot = rng.random(frame.shape) < between(rng, 0.0002, 0.04)
         heights = rng.lognormal(0, rng.uniform(0.1, 1.2), frame.shape)
         frame += hot * height * np.where(rng.random(frame.shape) < rng.choice([0, 0, 0, 0.4]), -heights, heights)
-    elif soft and kind < 0.68:
+    elif soft and kind < 0.7:
         frame += height * _hits(rng, widest)
         frame = np.minimum(frame, max(rng.choice([np.inf, np.inf, height]), exposure.frame.max()))
         if rng.random() < 0.3:  # Hits in the flat field darken the corrected frame.
@@ -81,13 +81,13 @@ def _struck(rng: Generator, exposure: Exposure, deviation: NDArray, soft: bool, 
 def _exposure(rng: Generator, library: Library) -> tuple[Exposure, bool, float | None]:
     """Return a frame with no outliers, whether optics have blurred it, and the width of a PSF that the user gave."""
     kind, (crop, soft) = rng.random(), crops.plane(rng, library, starry=0.3)
-    if kind < 0.08:
+    if kind < 0.12:
         top, left = rng.integers(SIDE - CROP, size=2)
         scene = (drawing, sharp_cells)[rng.integers(2)](rng)[top : top + CROP, left : left + CROP].astype(np.float32)
         return processed(rng, (additive, counting)[rng.integers(2)](rng, scene)), False, None
-    if kind < 0.2:
+    if kind < 0.24:
         return processed(rng, single_photons(rng, crop)), soft, None
-    if kind < 0.36:
+    if kind < 0.38:
         width = between(rng, 0.45, 0.9) if rng.random() < 0.55 else between(rng, 0.9, 4)
         crop = smooth(crop, width)
         crop = crops.with_stars(rng, crop, width) if rng.random() < 0.75 else crop
@@ -101,6 +101,7 @@ def screening_example(rng: Generator, library: Library) -> Example:
     noise = exposure.frame - exposure.truth
     deviation = exposure.place * np.sqrt(variance_against(exposure)(exposure.truth))
     deviation = deviation + 1e-3 * min(np.ptp(exposure.truth), 30 * np.median(deviation) + 0.1) + 1e-9
+    usual = np.median(np.abs(noise)) + 0.05 * np.median(deviation)
     # An outlier has to stand out from the noise's own tail, which for single photons is many deviations long.
     deviation *= max(np.quantile(np.abs(noise) / deviation, 0.9995) / 3.5, 1)
     widest = 0.62 if width is None else float(np.clip(0.65 * width, 0.26, 1.2))
@@ -109,9 +110,9 @@ def screening_example(rng: Generator, library: Library) -> Example:
     sharpness = 0 if width is None else psf_sharpness(psf.gaussian(width))
     filled = frame if known is None else fill(frame, known).astype(np.float32)
     detail, context = screening_inputs(filled, known, sharpness)
-    # A change that is lost in the noise may be called either. Erasing a real spot is the worst mistake.
-    prominence = np.abs(exposure.frame - smooth(exposure.frame, 2.5)) / np.median(deviation)
-    real = 1 + 2 * np.log1p(np.maximum(prominence - 1, 0))
+    # A change that is lost in the noise may be called either. Erasing a real spot or a photon is the worst mistake.
+    prominence = np.abs(exposure.frame - smooth(exposure.frame, 2.5)) / (1.5 * usual)
+    real = 1 + 2 * np.log1p(np.clip(prominence - 1, 0, 1000))
     weight = np.where(size < 1, real, np.clip((size - 2) / 2, 0, 1) * (1 + np.log1p(size / 10)))
     weight = weight if known is None else weight * known
     return {"detail": detail, "context": context, "struck": (size > 2)[None], "weight": weight[None]}

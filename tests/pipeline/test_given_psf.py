@@ -47,7 +47,7 @@ def test_each_channel_has_its_own_psf_and_brightfield_has_none(stack):
     optics = OPTICS | {"kind": ["widefield", "widefield", "brightfield"], "emission": [460, 670, None]}
     result = restore(np.stack([stack] * 3), psf="optics", optics=optics, axes="CZYX", **CHEAP)
     blue, red, none = result.psf
-    assert blue.max() > 1.4 * red.max() and none is None
+    assert blue.max() > 1.4 * red.max() and none.size == 1
     assert "Channel 3: A brightfield image is only denoised." in result.notes
     assert result.methods.index("460 nm") < result.methods.index("670 nm") < result.methods.index("brightfield")
 

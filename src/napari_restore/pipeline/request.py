@@ -12,6 +12,7 @@ from ..core.axes import Index, Layout, guess_notes, resolve_axes
 from ..models import Model, gaussians
 from ..operators.base import Spacing
 from ..priors import PRIORS, Patches, TotalVariationHessian
+from ..psf.computed import optics_of
 from ..settings import Settings
 from .given_psf import given_psfs, is_word, psf_axes
 
@@ -86,6 +87,11 @@ class Request:
                 "along_time does not go with a given prior, an Abel reconstruction, or a given strength under a blur. "
                 "Leave one of them out."
             )
+
+    @property
+    def fluorescence(self) -> bool:
+        """Whether the PSFs are taken for a fluorescence microscope's: computed from optics, or in three dimensions."""
+        return any(psf is not None and (optics_of(psf) or psf.squeeze().ndim == 3) for psf in self._psfs)
 
     def with_psfs(self, psfs: list[NDArray | None]) -> "Request":
         """Return the request as if the PSFs that were found had been given. A sharp channel's is None."""

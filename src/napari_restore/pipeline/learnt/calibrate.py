@@ -38,5 +38,6 @@ def calibrate(request: Request, prepared: Prepared, measured: Measurement) -> Ca
     usual = (_USUAL_STRENGTH if setup.geometry.direct else TV_STRENGTHS[0]) / profile.variance**0.5
     strength = usual if isinstance(settings.strength, str) else settings.strength
     dark = darkest(found.image, found.variance, data.valid)
-    plan = NetworkPlan(noise, Optics.of(setup.geometry), settings.quality, strength, usual, dark, settings.along_time)
+    optics, emitted = Optics.of(setup.geometry), request.fluorescence and settings.nonnegative is not False
+    plan = NetworkPlan(noise, optics, settings.quality, strength, usual, dark, emitted, settings.along_time)
     return Calibration(setup, plan, strength, measured.floor, described, Tally(1, True), tuple(notes))

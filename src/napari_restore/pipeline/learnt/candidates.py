@@ -2,6 +2,11 @@
 
 Richardson–Lucy suits sparse and smooth scenes over any range of brightness, and total variation suits flat ones.
 All but the first conserve the total light, through their likelihood.
+
+References
+----------
+W. H. Richardson, "Bayesian-based iterative method of image restoration", 1972, and L. B. Lucy, "An iterative
+technique for the rectification of observed distributions", 1974.
 """
 
 from functools import partial
@@ -28,6 +33,9 @@ _TV_DETAIL = 2.0
 _MISFIT_WIDTH = 2.5  # A window of about 80 pixels.
 _APERTURE = 4.0  # Wide enough to hold a small object's light, and to average its noise.
 _UNDERSHOOTS = 0.005  # The share of the guide's lowest values that `darkest` ignores.
+_DIM = 0.05  # The share of the guide's lowest values on which the background is measured.
+# The steps at which the background is fitted. At every step, it would make up for haze that the next ones remove.
+_BACKGROUND_STEPS = (4, 8, 12)
 _HARDLY_SEEN = 0.02  # A point's steps are halved where only this share of its light falls on valid pixels.
 _LEAST_LIGHT = np.float32(1e-3)  # The floor of the light, as a share of the noise's least deviation.
 _MOST_FALL = 0.1  # The least factor of one step, which keeps the light positive.
@@ -48,7 +56,7 @@ class BlurredData(NamedTuple):
     valid, saturated : array of bool, or None
         The pixels that hold data, and those of them that only bound the light from below.
     dark : float
-        A level below all light.
+        A level below the data. The background is there, or lower where haze covers it.
     """
 
     cleaned: Array
@@ -62,11 +70,15 @@ class BlurredData(NamedTuple):
 
 def darkest(guide: Array, guide_variance: Array, valid: Mask | None) -> float:
     """Return a level just below the noise-free data."""
-    chosen = ... if valid is None or not valid.any() else valid
-    values, errors = (each[chosen].ravel()[:: each.size // 200_000 | 1] for each in (guide, guide_variance))
+    values, errors = _thinned(guide, valid), _thinned(guide_variance, valid)
     # The very lowest values are the guide's undershoots beside bright objects.
     lowest = np.quantile(values, _UNDERSHOOTS)
-    return float(lowest - np.sqrt(np.median(errors[values <= np.quantile(values, 10 * _UNDERSHOOTS)])))
+    return float(lowest - np.sqrt(np.median(errors[values <= np.quantile(values, _DIM)])))
+
+
+def _thinned(values: Array, valid: Mask | None) -> Array:
+    """Return enough of the valid values for a quantile."""
+    return values[... if valid is None or not valid.any() else valid].ravel()[:: values.size // 200_000 | 1]
 
 
 class Candidates(NamedTuple):
@@ -81,22 +93,25 @@ class Candidates(NamedTuple):
         at every other row and column. It is positive while there is blur left, and negative once noise is fitted.
     beyond : array
         The last deconvolution on the operator's domain, which reaches beyond the frame.
+    background : float
+        The level b of the model g = H u + b, where the light u is not negative.
     """
 
     images: list[Array]
     misfits: list[Array]
     beyond: Array
+    background: float
 
 
 def candidates(data: BlurredData, operator: Operator) -> Candidates:
     """Deconvolve in six ways."""
-    lucy, dark = _RichardsonLucy(data, operator, operator.embed(data.guide)), np.float32(data.dark)
+    lucy = _RichardsonLucy(data, operator, operator.embed(data.guide))
     by_lucy, by_tv = list[tuple[Array, Array]](), list[tuple[Array, Array]]()
 
     def richardson_lucy(target: Array, counts: tuple[int, ...]) -> None:
         for count in counts:
             lucy.advance(target, count)
-            image = lucy.light + dark
+            image = lucy.light + lucy.background
             by_lucy.append((operator.crop(image).copy(), _misfit(operator.observe(image), data)))
 
     def total_variation(solver: Solver, centre: Array) -> None:
@@ -111,11 +126,11 @@ def candidates(data: BlurredData, operator: Operator) -> Candidates:
             by_tv.append((operator.crop(solver.image).copy(), _misfit(solver.fitted, data)))
 
     richardson_lucy(data.guide, _GUIDED_STEPS)
-    solver = Solver(operator.clone(), TotalVariation(), lucy.light + dark)
+    solver = Solver(operator.clone(), TotalVariation(), lucy.light + lucy.background)
     raw, centre = partial(richardson_lucy, data.cleaned, _RAW_STEPS), lucy.unsaturated(data.cleaned)
     concurrently([raw, partial(total_variation, solver, centre)], STEP_WEIGHT * solver.image.size)
     images, misfits = zip(*by_lucy, *by_tv, strict=True)
-    return Candidates([data.guide, *images], list(misfits), solver.image)
+    return Candidates([data.guide, *images], list(misfits), solver.image, float(lucy.background))
 
 
 def with_its_light(image: Array, beyond: Array, data: BlurredData, operator: Operator) -> Array:
@@ -142,13 +157,14 @@ def _misfit(fitted: Array, data: BlurredData) -> Array:
 
 
 class _RichardsonLucy:
-    """The EM iteration for light above the dark level, with Nesterov's extrapolation of its logarithm."""
+    """The EM iteration for light above a background, with Nesterov's extrapolation of its logarithm."""
 
     def __init__(self, data: BlurredData, operator: Operator, start: Array) -> None:
         self._data, self._operator, self._steps = data, operator, 0
+        self.background = np.float32(data.dark)
         # Where there is next to no light, the noise and not the light has to set the size of a step.
         self._least = _LEAST_LIGHT * np.sqrt(data.variance.min()) + np.float32(1e-12)
-        self._ahead = self.light = np.maximum(start - np.float32(data.dark), self._least)
+        self._ahead = self.light = np.maximum(start - self.background, self._least)
         self._ratios = np.ones_like(data.guide) if data.valid is None else data.valid.astype(np.float32)
         # Light that the data hardly see stays as it is.
         self._step = 1 / (np.abs(operator.back_project(self._ratios)) + np.float32(_HARDLY_SEEN))
@@ -160,13 +176,15 @@ class _RichardsonLucy:
             return target
         if fitted is None:
             fitted = self._operator.observe(self.light)
-        return np.where(self._data.saturated, np.maximum(target, fitted + np.float32(self._data.dark)), target)
+        return np.where(self._data.saturated, np.maximum(target, fitted + self.background), target)
 
     def advance(self, target: Array, count: int) -> None:
         """Take some steps towards data."""
         operator = self._operator
         for _ in range(count):
             fitted = np.maximum(operator.observe(self._ahead), self._least)
+            if self._steps in _BACKGROUND_STEPS:
+                self._fit_background(fitted)
             by_strips(self._compare, self._ratios, fitted, self.unsaturated(target, fitted), *self._weights)
             light = operator.back_project(self._ratios)
             by_strips(self._update, light, self._step, self._ahead)
@@ -176,9 +194,16 @@ class _RichardsonLucy:
             self.light, self._steps = light, self._steps + 1
             checkpoint()
 
+    def _fit_background(self, fitted: Array) -> None:
+        """Lower the background by the haze that the light sends to the dimmest pixels."""
+        guide, haze = (_thinned(each, self._data.valid) for each in (self._data.guide, fitted))
+        lowest, dim = np.quantile(guide, (_UNDERSHOOTS, _DIM))
+        if (chosen := (lowest <= guide) & (guide <= dim)).any():
+            self.background = np.float32(min(np.mean((guide - haze)[chosen]), self._data.dark))
+
     def _compare(self, ratios: Array, fitted: Array, target: Array, error: Array, valid: Mask | None = None) -> None:
         excess = target - fitted
-        excess -= np.float32(self._data.dark)
+        excess -= self.background
         # The divisor is at least the guide's error, or noise would dominate the ratios of the darkest pixels.
         excess /= np.maximum(fitted, error)
         ratios[...] = excess if valid is None else excess * valid

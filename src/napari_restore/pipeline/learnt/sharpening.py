@@ -1,5 +1,7 @@
 """Deconvolving denoised data: a network blends, at each pixel, deconvolutions that err in different ways."""
 
+import numpy as np
+
 from ...core.arrays import ABSENT, Array
 from ...operators import Operator
 from ..predict.inputs import optics_summary
@@ -7,9 +9,13 @@ from ..predict.networks import Estimate, sharpen_planes
 from .candidates import BlurredData, candidates, with_its_light
 
 
-def sharpened(data: BlurredData, operator: Operator, colour: Array) -> tuple[Estimate, Array]:
-    """Return the sharp image for noise of a given `noise_colour`, and a guess at the scene beyond the frame."""
-    images, misfits, beyond = candidates(data, operator)
+def sharpened(data: BlurredData, operator: Operator, colour: Array, emitted: bool) -> tuple[Estimate, Array]:
+    """Return the sharp image for noise of a given `noise_colour`, and a guess at the scene beyond the frame.
+
+    Light that is `emitted`, as in fluorescence, only adds to the background. Other scenes may have dark detail.
+    """
+    images, misfits, beyond, background = candidates(data, operator)
+    data = data._replace(dark=background)
     shape, stack = data.guide.shape, (-1, *data.guide.shape[2:])
     blurs_volume = operator.volume and operator.blurs_depth
     image, variance = sharpen_planes(
@@ -21,4 +27,6 @@ def sharpened(data: BlurredData, operator: Operator, colour: Array) -> tuple[Est
         optics_summary(operator.own_share, blurs_volume, colour),
     )
     image = with_its_light(image.reshape(shape), beyond, data, operator)
+    if emitted:
+        image = np.maximum(image, np.minimum(data.guide, np.float32(background)))
     return Estimate(image, variance.reshape(shape), ABSENT), beyond

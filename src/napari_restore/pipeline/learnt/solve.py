@@ -46,6 +46,8 @@ class NetworkPlan:
         The λ that is asked for, and the one that leaves the network's result as it is.
     dark : float
         A level below the sample's light.
+    emitted : bool
+        Whether the scene is taken to be light on a background, and so nowhere darker than that.
     along_time : bool
         As in `Settings`.
     """
@@ -56,7 +58,8 @@ class NetworkPlan:
     strength: float
     usual_strength: float
     dark: float
-    along_time: bool = False
+    emitted: bool
+    along_time: bool
 
 
 def solve(
@@ -164,7 +167,7 @@ class _State:
     def deconvolve(self, data: BlurredData) -> None:
         """Undo the blur."""
         profile, self.denoised = self._plan.noise, data.guide
-        found, self.beyond = sharpened(data, self._operator, profile.spectra[0].colour)
+        found, self.beyond = sharpened(data, self._operator, profile.spectra[0].colour, self._plan.emitted)
         self._accept(found._replace(image=np.maximum(found.image, np.float32(profile.bounds[0]))))
 
     def _denoise(self, sides: Sequence[Sequence[Working]]) -> tuple[Mask | None, Array]:

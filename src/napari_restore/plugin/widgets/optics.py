@@ -70,7 +70,8 @@ class OpticsForm:
     def _choices(self, name: str, _: Choice) -> list[tuple[str, Any]]:
         read, typed = self._read().get(name), self._typed().get(name)
         unset = "as the immersion" if name == "sample" else "choose…"
-        listed = _CHOICES[name] + [(_text(name, typed), typed)] * (typed not in (None, *dict(_CHOICES[name]).values()))
+        usual = typed is None or typed in dict(_CHOICES[name]).values()
+        listed = _CHOICES[name] if usual else [*_CHOICES[name], (_text(name, typed), typed)]
         return [(unset if read is None else f"{_text(name, read)}, read", None), *listed]
 
     def show(self, wanted: bool) -> None:
