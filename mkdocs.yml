@@ -20,6 +20,6 @@ plugins:
 nav:
   - index.md
   - Tutorials: [microscopy.md, radiography.md]
-  - Using it: [choosing.md, blind.md, series-and-stripes.md, scripting.md, files.md, large-data.md, limits.md]
+  - Using it: [choosing.md, optics.md, blind.md, series-and-stripes.md, scripting.md, files.md, large-data.md, limits.md]
   - How it works: [models.md, networks.md, benchmarks.md, architecture.md]
   - reference.md

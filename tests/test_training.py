@@ -9,7 +9,7 @@ import pytest
 from instruments import tissue
 from PIL import Image
 
-pytest.importorskip("onnx")
+pytest.importorskip("onnx", reason="the training extra is not installed")
 SCRIPT = Path(__file__).parent.parent / "training" / "train.py"
 
 

@@ -29,7 +29,7 @@ def plane(rng: Generator, library: Library, starry: float) -> tuple[NDArray, boo
         crop, soft = smooth(crop, between(rng, 0.5, 2.5)), True
     if rng.random() < (0.06 if soft else 0.2):
         crop = 1 - crop
-    if soft and rng.random() < 0.1:  # Real texture as fine as the optics allow.
+    if soft and rng.random() < 0.06:  # Real texture as fine as the optics allow.
         grain = smooth(rng.standard_normal(crop.shape, np.float32), width := between(rng, 0.7, 1.8))
         crop = crop * np.exp(between(rng, 0.03, 0.6) * width * grain) + 0.02 * rng.random() * np.exp(width * grain)
     if soft and rng.random() < starry:
@@ -52,6 +52,15 @@ def coarse(rng: Generator, library: Library) -> NDArray:
     body = np.hypot(y, x * between(rng, 0.7, 1.4)) + 3 * field(rng, 6, side=CROP) < rng.uniform(22, 48)
     small = np.maximum(small, 0) * smooth(body, between(rng, 0.4, 1))
     return (small / (small.max() + 1e-9)).astype(np.float32)
+
+
+def shadow(rng: Generator, library: Library) -> NDArray:
+    """Return parts in an open beam, which is often all that shows the noise."""
+    depth = plane(rng, library, starry=0)[0]
+    depth = np.maximum(depth - np.quantile(depth, rng.uniform(0.1, 0.9)), 0)
+    depth = depth / (depth.max() + 1e-9)
+    depth = depth if rng.random() < 0.5 else np.minimum(between(rng, 2, 30) * depth, 1)
+    return np.exp(-between(rng, 0.2, 5) * smooth(depth, between(rng, 0.5, 2.5))).astype(np.float32)
 
 
 def with_stars(rng: Generator, crop: NDArray, width: float) -> NDArray:

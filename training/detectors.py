@@ -132,6 +132,21 @@ def counting(rng: Generator, scene: NDArray) -> Exposure:
     return Exposure(frame, truth, response=lambda other: spread(peak * other + ground))
 
 
+def scintillator(rng: Generator, scene: NDArray) -> Exposure:
+    """A bright beam on a screen, whose glow spreads the shot noise far above any read noise."""
+    peak, spread = between(rng, 30, 1e4), glow(rng)
+    frame, truth = spread(_pulses(rng, peak * scene, None)), spread(peak * scene)
+    read = np.std(frame - truth) * between(rng, 0.01, 0.6) * (rng.random() < 0.75)
+    return Exposure(frame + read * _normal(rng, scene.shape), truth, response=lambda other: spread(peak * other))
+
+
+def photon_counts(rng: Generator, scene: NDArray) -> Exposure:
+    """A counter in so little light that nearly all of its pixels hold exactly 0 or 1."""
+    peak, ground = between(rng, 0.005, 2), between(rng, 0.002, 0.1)
+    light = peak * scene + ground
+    return Exposure(_pulses(rng, light, None), light, response=lambda other: peak * other + ground)
+
+
 def single_photons(rng: Generator, scene: NDArray) -> Exposure:
     """So little light that the photons stand alone, far above the read noise of an amplifying detector."""
     peak, ground = between(rng, 0.02, 5), between(rng, 0.002, 0.1)
@@ -311,7 +326,8 @@ _AFTERWARDS = (
 # Each detector with its share of the scenes that optics have blurred, and of the others.
 _DETECTORS = (
     (counting, 0.64, 0.33),
-    (single_photons, 0.09, 0.02),
+    (single_photons, 0.07, 0.02),
+    (photon_counts, 0.02, 0),
     (additive, 0.2, 0.46),
     (speckle, 0.03, 0.04),
     (magnitude, 0.02, 0.07),

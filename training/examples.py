@@ -3,7 +3,7 @@
 import crops
 import numpy as np
 from crops import CROP
-from detectors import Exposure, draw_detector, processed, quiet, seeded, variance_against
+from detectors import Exposure, draw_detector, processed, quiet, scintillator, seeded, variance_against
 from library import Library
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from napari_restore.pipeline.predict.inputs import Hint, bands, network_inputs, 
 Example = dict[str, NDArray]
 
 _TRAINED = 80  # The estimator learns on a corner of each crop, so two of its sides see real context.
-_STACKS, _COARSE, _PLANTED, _TOLD = 0.25, 0.05, 0.45, 0.12  # Shares of the examples.
+_STACKS, _COARSE, _SHADOWS, _PLANTED, _TOLD = 0.25, 0.05, 0.11, 0.45, 0.12  # Shares of the examples.
 
 
 def drawn_known(rng: Generator, chance: float, most: float = 0.93, side: int = CROP) -> NDArray | None:
@@ -57,12 +57,14 @@ def _exposure(rng: Generator, library: Library) -> tuple[Exposure, int, list[Pla
     if (kind := rng.random()) < _COARSE:
         detector = seeded(rng, quiet) if rng.random() < 0.8 else draw_detector(rng, False)
         return processed(rng, detector(crops.coarse(rng, library)[None])), 0, []
-    if kind < _COARSE + _STACKS:
+    if shadow := kind > 1 - _SHADOWS:
+        scene, at = crops.shadow(rng, library)[None], 0
+    elif kind < _COARSE + _STACKS:
         scene, at, soft = crops.stack(rng, library)
     else:
-        crop, soft = crops.plane(rng, library, starry=0.06)
+        crop, soft = crops.plane(rng, library, starry=0.1)
         scene, at = (crops.with_stars(rng, crop, between(rng, 0.5, 0.8)) if rng.random() < 0.02 else crop)[None], 0
-    detector = draw_detector(rng, soft)
+    detector = seeded(rng, scintillator) if shadow else draw_detector(rng, soft)
     added, objects = plant(rng, scene, at, detector, _TRAINED) if rng.random() < _PLANTED else (0, [])
     if objects and rng.random() < 0.25:  # Objects that are sharper than the noise, which came from a later stage.
         exposure = detector(scene)
@@ -100,7 +102,7 @@ def estimating_example(rng: Generator, library: Library) -> Example:
     # Errors count against the local noise, or quiet areas and clean images would count for nothing. That is the noise
     # to be expected: the drawn one would make light of the pixels that caught a photon.
     local = smooth(variance, 5)
-    local += 0.25 * np.median(local[::4, ::4]) + (0.04 * unit) ** 2 + 1e-3 * smooth(bands(truth)[0] ** 2, 4) + 1e-12
+    local += 0.25 * np.median(local[::4, ::4]) + (0.03 * unit) ** 2 + 3e-4 * smooth(bands(truth)[0] ** 2, 4) + 1e-12
     weight = unit**2 / local * (1 if known is None else np.minimum(0.02 + 10 * smooth(known, 1), 1))
     noise, corner = frames[at] - truth, np.s_[..., :_TRAINED, :_TRAINED]
     probes, shapes = np.zeros((1 + MOST_OBJECTS, CROP, CROP), np.float32), np.full(MOST_OBJECTS, -1)

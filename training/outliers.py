@@ -3,7 +3,17 @@
 import crops
 import numpy as np
 from crops import CROP
-from detectors import Exposure, additive, counting, draw_detector, processed, single_photons, variance_against
+from detectors import (
+    Exposure,
+    additive,
+    counting,
+    draw_detector,
+    photon_counts,
+    processed,
+    scintillator,
+    single_photons,
+    variance_against,
+)
 from examples import Example, drawn_known
 from library import Library
 from numpy.random import Generator
@@ -85,9 +95,13 @@ def _exposure(rng: Generator, library: Library) -> tuple[Exposure, bool, float |
         top, left = rng.integers(SIDE - CROP, size=2)
         scene = (drawing, sharp_cells)[rng.integers(2)](rng)[top : top + CROP, left : left + CROP].astype(np.float32)
         return processed(rng, (additive, counting)[rng.integers(2)](rng, scene)), False, None
-    if kind < 0.24:
+    if kind > 0.94:
+        return processed(rng, scintillator(rng, crops.shadow(rng, library))), True, None
+    if kind < 0.16:
+        return photon_counts(rng, crop), soft, None
+    if kind < 0.25:
         return processed(rng, single_photons(rng, crop)), soft, None
-    if kind < 0.38:
+    if kind < 0.4:
         width = between(rng, 0.45, 0.9) if rng.random() < 0.55 else between(rng, 0.9, 4)
         crop = smooth(crop, width)
         crop = crops.with_stars(rng, crop, width) if rng.random() < 0.75 else crop

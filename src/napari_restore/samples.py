@@ -79,7 +79,7 @@ def nucleus() -> Sample:
         light = signal.fftconvolve(ndimage.gaussian_filter(inside * dye, (0.5, 0.8, 0.8)), kernel, "same")
         observed = simulate.shot(np.maximum(light, 0) + 10, gain=1, read_noise=2, offset=100, seed=seed)
         optics = {"kind": "widefield", "na": 1.3, "immersion": 1.515, "emission": emission}
-        look = {"name": name, "colormap": colour, "blending": "additive", "axis_labels": ("z", "y", "x")}
+        look: dict[str, Any] = {"name": name, "colormap": colour, "blending": "additive", "axis_labels": tuple("zyx")}
         look |= {"contrast_limits": [100.0, float(observed.max())], "metadata": {"optics": optics}}
         layers.append((observed.round().astype(np.uint16), look | _place(*spacing), "image"))
     return layers

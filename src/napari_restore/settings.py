@@ -174,7 +174,7 @@ class Settings:
         True, "Share across frames", "Fit one noise model and strength for all frames of a series.", "flag"
     )
     max_iterations: int = _option(
-        2000, "Most steps", "Stop a plane after this many steps, converged or not.", "integer", minimum=1
+        2000, "Most steps", "Stop a plane after this many steps of the solver, converged or not.", "integer", minimum=1
     )
     tolerance: float | None = _option(
         None,

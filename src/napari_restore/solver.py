@@ -2,6 +2,10 @@
 
 It minimises ``data(H u) + strength · R(u)`` by over-relaxed ADMM, with a split z = H u and one for each term
 of the prior. Pixel weights live in the pointwise z-step, so the u-step is a division in the operator's basis.
+
+References
+----------
+L. Kong and H. Xu, "A Second-Order Regularization Method of Object Reconstruction in Hydrodynamic Experiments".
 """
 
 from copy import copy

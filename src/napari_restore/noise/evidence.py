@@ -40,7 +40,7 @@ class Evidence:
         The number of the stuck level that the pixel holds, counted from 1; otherwise 0.
     protected : array of bool
         Whether the pixel belongs to a line or spot that is known to be real.
-    place : array, optional
+    variance_map : array, optional
         A factor for the variance of Gaussian noise at the pixel.
     suspicion : array, optional
         A factor, with a mean of about 1, for the chance that the pixel holds an outlier.
@@ -53,7 +53,7 @@ class Evidence:
     count: NDArray
     level: NDArray[np.int8]
     protected: Mask
-    place: Array | None = None
+    variance_map: Array | None = None
     suspicion: Array | None = None
 
     @cached_property

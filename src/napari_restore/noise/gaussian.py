@@ -42,7 +42,7 @@ class Gaussian(Law):
 
     def variance_of(self, evidence: Evidence, intensity: NDArray) -> NDArray:
         """Return the variance at each entry's place, for given intensities."""
-        return self.variance_at(intensity) * (1 if evidence.place is None else evidence.place)
+        return self.variance_at(intensity) * (1 if evidence.variance_map is None else evidence.variance_map)
 
     def _error_variance(self, evidence: Evidence, doubt: Doubt) -> Array:
         # Taking the variance a little towards the observed value gives the law the skew of counted light.

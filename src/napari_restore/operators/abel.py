@@ -174,7 +174,7 @@ class Abel(Operator):
         return _Inverse(vectors, scales, exact)
 
     def _radial_basis(self, diagonal: NDArray) -> tuple[NDArray, Array]:
-        """Return the eigenvalues and eigenvectors of HᵀH plus a diagonal. A solver's twin asks for the same again."""
+        """Return the eigenvalues and eigenvectors of HᵀH plus a diagonal. SURE asks for the same again."""
         key = diagonal.tobytes()
         if (basis := self._last_basis.get(key)) is None:
             values, vectors = linalg.eigh(self._gram + np.diag(diagonal), driver="evd")

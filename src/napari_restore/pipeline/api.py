@@ -20,7 +20,7 @@ def restore(
     image: Any,
     model: str | Model = "auto",
     *,
-    psf: ArrayLike | None = None,
+    psf: ArrayLike | str | None = None,
     axes: str | None = None,
     spacing: ArrayLike | None = None,
     strength: float | str = "auto",
@@ -31,7 +31,9 @@ def restore(
 ) -> Result:
     """Restore an image whose noise is mixed and unknown.
 
-    Minimises ``−log p(observed | H u; θ) + strength · R(u)`` over the image u and the noise parameters θ.
+    "auto" fits the noise's mixture by EM, and takes the image from small networks. The named models minimise
+    ``−log p(observed | H u; θ) + strength · R(u)`` over the image u and the noise parameters θ. So does "auto" with a
+    `prior`, with `abel_axis`, or with both a PSF and a strength.
 
     Parameters
     ----------
@@ -40,9 +42,9 @@ def restore(
         a result whose arrays are lazy.
     model : str or Model
         "auto", "rof", "tv-l1", "g-tv", "gm-tv", "tvawl2", "tvawl1", "mlg-tvbh" or "gamma".
-    psf : array, list of array or "auto", optional
-        The blur, of any size and sum, centred at ``shape // 2``. A list holds one for each channel, and "auto"
-        finds it from the image.
+    psf : array, list of array, "auto" or "optics", optional
+        The blur, of any size and sum, centred at ``shape // 2``. A list holds one for each channel, "auto"
+        finds it from the image, and "optics" computes it from the setting `optics` and from `spacing`.
     axes : str, optional
         Letters from T, C, Z, Y, X and S (colour samples). Z, Y and X are restored jointly, S shares its
         edges, and T and C are restored apart. Unset, the last two axes are YX, a trailing axis of 3 or 4 is
@@ -50,7 +52,8 @@ def restore(
     spacing : sequence of float, optional
         The pixel size along each spatial axis.
     strength : float or "auto"
-        The papers' λ, for an image scaled to [0, 1].
+        How much to smooth: the papers' λ, for an image scaled to [0, 1]. Against the networks' own, less gives a
+        share of the noise back, and more adds total variation.
     boundary : {"open", "mirror"}
         Whether the scene goes on past the frame, or is reflected there.
     mask : array, optional

@@ -1,4 +1,9 @@
-"""Total variation with the Hessian's norm, which leaves no staircase on slopes."""
+"""Total variation with the Hessian's norm, which leaves no staircase on slopes.
+
+References
+----------
+L. Kong and H. Xu, "A Second-Order Regularization Method of Object Reconstruction in Hydrodynamic Experiments".
+"""
 
 from dataclasses import dataclass, replace
 from itertools import combinations, product

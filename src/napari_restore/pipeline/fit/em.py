@@ -1,4 +1,11 @@
-"""Fitting mixtures to the evidence by EM, and choosing among them by penalised likelihood."""
+"""Expectation–maximisation (EM): the mixture θ that maximises Σ log Σₗ shareₗ pₗ(error; θ).
+
+Families of laws are compared by their penalised likelihood.
+
+References
+----------
+J. Liu, Z. Huan, H. Huang and H. Zhang, "An Adaptive Method for Recovering Image from Mixed Noisy Data".
+"""
 
 from dataclasses import dataclass, replace
 

@@ -141,7 +141,6 @@ def _evidence(
     level = np.zeros(len(values), np.int8)
     for number, stuck in enumerate(prediction.stuck, 1):
         level[(values == np.float32(stuck.value)) & (suspicion >= 1)] = number
-    place = noise_variance / curve(predicted)
     return Evidence(
         values,
         predicted,
@@ -150,7 +149,7 @@ def _evidence(
         present,
         level,
         np.zeros_like(seen),
-        place,
+        noise_variance / curve(predicted),
         np.maximum(_odds(suspicion) - _odds(np.float32(SUSPECT)), 0) / np.float32(usual),
     )
 

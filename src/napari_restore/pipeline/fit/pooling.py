@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Array, Mask
 from ...core.filters import CELL, cells, enlarged, separable, smooth
-from .energy import NoiseTraces, grain_taps
+from .energy import NoiseTraces, high_pass_taps
 from .variance import Bins, KnownNoise, bin_numbers, binned, fit_curve
 
 # Noise is in every window, so its level shows in the quietest. This share of them is taken to hold little else.
@@ -22,12 +22,12 @@ _MOST_OVER_BIN = 1.5  # The fitted curve is capped at this many times a bin's ow
 _MOST_PIXELS = 60_000
 
 
-def grain_bins(observed: Array, energy: NoiseTraces) -> Bins:
-    """Pool `NoiseTraces.grain` by the local mean under the same filter. For counted photons the two are equal."""
+def high_pass_bins(observed: Array, energy: NoiseTraces) -> Bins:
+    """Pool `NoiseTraces.high_pass` by the local mean under the same filter. For counted photons the two are equal."""
     stride = observed.size // _MOST_PIXELS | 1
-    nearby = separable(observed, *(taps**2 for taps in grain_taps(observed.shape))).ravel()[::stride]
-    grain, weight = (each.ravel()[::stride] for each in (energy.grain, energy.weight + np.float32(1e-20)))
-    return binned(bin_numbers(nearby), nearby, grain, weight, grain)
+    nearby = separable(observed, *(taps**2 for taps in high_pass_taps(observed.shape))).ravel()[::stride]
+    high_pass, weight = (each.ravel()[::stride] for each in (energy.high_pass, energy.weight + np.float32(1e-20)))
+    return binned(bin_numbers(nearby), nearby, high_pass, weight, high_pass)
 
 
 def quiet_bins(intensity: Array, energy: NoiseTraces, known: KnownNoise, piled: Mask) -> tuple[Bins, NoiseTraces]:
@@ -36,12 +36,12 @@ def quiet_bins(intensity: Array, energy: NoiseTraces, known: KnownNoise, piled: 
     if not used.any():
         return Bins(intensity.reshape(-1)[:1], np.full(1, 1e-24), np.full(1, 1e-9)), energy
     number = bin_numbers(intensity[used])
-    values, square, grain = intensity[used], energy.square[used], energy.grain[used]
+    values, square, high_pass = intensity[used], energy.square[used], energy.high_pass[used]
     present = smooth(cells(used.astype(np.float32)), _QUIET_WIDTH) + np.float32(1e-6)
     window_weights = np.sqrt(cells(reliability)) * (present > present.max() / 2)
     # Clipped pixels lower a window's energy, which would pass for a lower noise level.
     window_weights *= np.exp(-np.minimum(smooth(cells(piled.astype(np.float32)), _QUIET_WIDTH) / _CLIPPED_SHARE, 12))
-    bins = binned(number, values, square, reliability[used], grain)
+    bins = binned(number, values, square, reliability[used], high_pass)
     extra_slack = _GUESS_SLACK * (1 - float(np.average(reliability, weights=reliability))) ** 4
     for _ in range(2):
         expected = np.minimum(
@@ -59,5 +59,5 @@ def quiet_bins(intensity: Array, energy: NoiseTraces, known: KnownNoise, piled: 
         energy = energy._replace(
             weight=reliability * np.maximum(enlarged(quiet, reliability.shape, CELL), reliability**_LOUD_WEIGHT_POWER)
         )
-        bins = binned(number, values, square, energy.weight[used], grain)
+        bins = binned(number, values, square, energy.weight[used], high_pass)
     return bins, energy

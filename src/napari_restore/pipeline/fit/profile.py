@@ -14,7 +14,7 @@ from ..predict.joint import mixed
 from ..predict.networks import Estimate
 from ..predict.prediction import Prediction
 from .energy import NoiseTraces, local_excess, noise_energy
-from .pooling import grain_bins, quiet_bins
+from .pooling import high_pass_bins, quiet_bins
 from .spectrum import WHITE_SPECTRUM, Spectrum, fit_spectrum
 from .variance import (
     Bins,
@@ -32,7 +32,7 @@ _RESOLVED = 0.1
 _ENOUGH_PIXELS = 10_000  # For a mean over the image.
 # Where all the data are near a bound, the variance before clipping was up to this many times what is left.
 _CLIPPED_LOSS = 3
-_GRAIN_ERROR = 5  # The relative error of the mean grain of n pixels is this over √n.
+_HIGH_PASS_ERROR = 5  # The relative error of the mean high-pass variance of n pixels is this over √n.
 # Edges and texture raise a bin's log variance by up to about this much, so a smaller rise is mostly discounted.
 _TEXTURE_BEND = 0.45
 _NO_BEND_WEIGHT = 0.05  # Each bin's bend is averaged with one of 0 that has this weight.
@@ -69,8 +69,8 @@ class NoiseProfile:
         Whether the user gave the noise's size, which then holds everywhere.
     step : float
         The step between the data's values, or 0.
-    grain : float
-        The usual `NoiseTraces.grain` over the variance.
+    high_pass : float
+        The usual `NoiseTraces.high_pass` over the variance.
     unevenness : float
         The ratio of the deviations in the sample's most and least noisy places, at like intensity.
     mixture : Mixture
@@ -91,7 +91,7 @@ class NoiseProfile:
     resolved: bool
     given: bool
     step: float
-    grain: float = 1.0
+    high_pass: float = 1.0
     unevenness: float = 1.0
     mixture: Mixture = _ONE_LAW
     usual_suspicion: float = 1.0
@@ -143,15 +143,13 @@ class NoiseProfile:
         """Each colour's share of the variance and its spectrum, as the network is told them."""
         return [(each.factor, each.colour) for each in self.spectra]
 
-    def variance_map(self, observed: Array, prediction: Prediction) -> Array:
-        """Return the `place_factor` of some predicted data."""
-        return self.place_factor(prediction.estimate, noise_energy(observed, prediction.estimate, prediction.seen))
-
-    def place_factor(self, estimate: Estimate, energy: NoiseTraces) -> Array:
+    def variance_map(self, observed: Array, prediction: Prediction, energy: NoiseTraces | None = None) -> Array:
         """Return how much larger the variance is at each place than the intensity there accounts for."""
         if self.given:
             return np.ones((1, 1, 1, 1), np.float32)
-        return local_excess(energy, estimate.variance, self.variance_at(estimate.image), self.grain)
+        estimate = prediction.estimate
+        energy = energy or noise_energy(observed, estimate, prediction.seen)
+        return local_excess(energy, estimate.variance, self.variance_at(estimate.image), self.high_pass)
 
 
 def fit_profile(
@@ -162,7 +160,7 @@ def fit_profile(
     profile = _fitted(observed, prediction, known, bounds, may_count=True)
     if not profile.counted or max(profile.correlation.neighbours) <= _MOST_COUNTED_CORRELATION:
         return profile
-    # The grain of correlated noise can match a Poisson law by chance, but counted photons are uncorrelated.
+    # Correlated noise can match a Poisson law by chance, but counted photons are uncorrelated.
     residual = (observed - estimate.image) * (True if seen is None else seen)
     steps = min(float(np.mean(np.diff(residual, axis=axis) ** 2)) for axis in (-2, -1))
     if 1 - steps / (2 * np.mean(residual**2) + 1e-30) > _MOST_COUNTED_CORRELATION / 2:
@@ -177,11 +175,11 @@ def _fitted(
     estimate, seen = prediction.estimate, prediction.seen
     everywhere = noise_energy(observed, estimate, seen)
     bins, quiet = quiet_bins(estimate.image, everywhere, known, (observed <= bounds[0]) | (observed >= bounds[1]))
-    by_grain = grain_bins(estimate.image + everywhere.residual, everywhere)
+    by_high_pass = high_pass_bins(estimate.image + everywhere.residual, everywhere)
     lowest = float(observed.min(where=True if seen is None else seen, initial=np.inf))
-    counting = counting_curve(by_grain, known, lowest) if may_count else None
+    counting = counting_curve(by_high_pass, known, lowest) if may_count else None
     if counting:
-        bins, bounds = by_grain, (-np.inf, bounds[1])
+        bins, bounds = by_high_pass, (-np.inf, bounds[1])
     clear = clear_of(bins, bounds)
     values, intensities = (each.reshape(-1)[:: each.size // _ENOUGH_PIXELS | 1] for each in (observed, estimate.image))
     curve = with_floor(counting or fit_curve(clear or bins, known), intensities, known)
@@ -200,11 +198,14 @@ def _fitted(
         known.fixes_level,
         known.step,
     )
-    profile = _with_spectra(profile, estimate, everywhere, quiet)
+    profile = _with_spectra(profile, observed, prediction, everywhere, quiet)
     if not (counting or known.fixes_level):
-        genuine = _genuine_share(profile, quiet)
-        bins, profile = bins._replace(variance=genuine * bins.variance), replace(profile, grain=profile.grain / genuine)
-        profile = profile.times(genuine)
+        bias_factor = _bias_factor(profile, quiet)
+        bins, profile = (
+            bins._replace(variance=bias_factor * bins.variance),
+            replace(profile, high_pass=profile.high_pass / bias_factor),
+        )
+        profile = profile.times(bias_factor)
     curve = profile.curve
     if curve.gain and known.origin is None and not (curve.multiplicative or counting):
         weight = quiet.weight.ravel() + np.float32(1e-20)
@@ -229,29 +230,35 @@ def _clipped_deviations(
 
 
 def _with_spectra(
-    profile: NoiseProfile, estimate: Estimate, everywhere: NoiseTraces, quiet: NoiseTraces
+    profile: NoiseProfile, observed: Array, prediction: Prediction, everywhere: NoiseTraces, quiet: NoiseTraces
 ) -> NoiseProfile:
-    """Add the grain, the spectra, and how the variance follows the place."""
+    """Add the high-pass variance, the spectra, and how the variance follows the place."""
     # At the estimate itself, a bright speck of noise would be measured against its own variance.
-    expected = profile.variance_at(smooth(estimate.image, 1))
-    profile = replace(profile, grain=float(np.average(quiet.grain / expected, weights=quiet.weight + 1e-20)) + 1e-9)
-    place = profile.place_factor(estimate, everywhere)
-    least, most = np.quantile(place[..., ::CELL, ::CELL], _UNEVENNESS_QUANTILES)
+    expected = profile.variance_at(smooth(prediction.estimate.image, 1))
+    profile = replace(
+        profile, high_pass=float(np.average(quiet.high_pass / expected, weights=quiet.weight + 1e-20)) + 1e-9
+    )
+    variance_map = profile.variance_map(observed, prediction, everywhere)
+    least, most = np.quantile(variance_map[..., ::CELL, ::CELL], _UNEVENNESS_QUANTILES)
     return replace(
         profile,
-        spectra=_spectra(profile.basis, expected * place, estimate, quiet),
-        mean_variance=profile.mean_variance * float(place.mean()),
+        spectra=_spectra(profile.basis, expected * variance_map, prediction.estimate, quiet),
+        mean_variance=profile.mean_variance * float(variance_map.mean()),
         unevenness=float(most / least) ** 0.5,
     )
 
 
-def _genuine_share(profile: NoiseProfile, quiet: NoiseTraces) -> float:
+def _bias_factor(profile: NoiseProfile, quiet: NoiseTraces) -> float:
     """Return the factor by which the spectrum corrects the measured variance."""
-    genuine = float(np.mean([each.factor * each.genuine for each in profile.spectra]))
-    if profile.correlation.white:  # Then the grain measures all of the noise, and holds the least of the scene.
+    bias_factor = float(np.mean([each.factor * each.bias_factor for each in profile.spectra]))
+    if (
+        profile.correlation.white
+    ):  # Then the high-pass variance measures all of the noise, and holds the least of the scene.
         weight = quiet.weight.astype(float) + 1e-20
-        return min(genuine, profile.grain * (1 + _GRAIN_ERROR * float(np.sqrt((weight**2).sum()) / weight.sum())))
-    return genuine
+        return min(
+            bias_factor, profile.high_pass * (1 + _HIGH_PASS_ERROR * float(np.sqrt((weight**2).sum()) / weight.sum()))
+        )
+    return bias_factor
 
 
 def _bends(bins: Bins, curve: Curve, known: KnownNoise) -> tuple[NDArray, NDArray]:

@@ -28,13 +28,13 @@ _LEAST_SIDE = 1.5 * _GRID  # A smaller plane has too few frequencies in each cel
 class Spectrum(NamedTuple):
     """The noise's variance over the expected one, its spectrum, and the same as the network reads it.
 
-    `genuine` is a factor for the measured variance, which removes the scene's part.
+    `bias_factor` is a factor for the measured variance, which removes the scene's part.
     """
 
     factor: float
     correlation: Correlation
     colour: Array
-    genuine: float = 1.0
+    bias_factor: float = 1.0
 
 
 WHITE_SPECTRUM = Spectrum(1.0, WHITE, np.zeros(4, np.float32))
@@ -66,10 +66,10 @@ def fit_spectrum(residual: Array, variance: Array, band_variances: Array, weight
     # Where the correlation is rejected, its power is texture, and only the white part is kept as noise.
     white = min(float(found.power[_RADIUS > _HIGH_FREQUENCY].mean()), 1.0)
     share = _ramp(departure, _SCENE_CORRELATION) * _ramp(weight.sum(), _LEAST_TOTAL_WEIGHT)
-    genuine = white + share * (1 - white)
-    correlation = Correlation((white + share * (found.power - white)) / genuine) if share else WHITE
+    bias_factor = white + share * (1 - white)
+    correlation = Correlation((white + share * (found.power - white)) / bias_factor) if share else WHITE
     colour = np.float32(share) * noise_colour(estimated_power / power, found.neighbours)
-    return Spectrum(power, correlation, colour, genuine)
+    return Spectrum(power, correlation, colour, bias_factor)
 
 
 def _ramp(value: float, least: float) -> float:

@@ -14,12 +14,14 @@ from ...noise import Curve, clipping
 _BINS = 14
 # A bin of this summed weight counts half. Beyond it, the first estimate's bias outweighs the sampling error.
 _HALF_TRUST_WEIGHT = 300
-# The weight of one pixel's grain, and the most for a bin's: neighbours' grain is correlated, and sharp edges add to it.
-_GRAIN_WEIGHT, _MOST_GRAIN_WEIGHT = 0.2, 40
-_ENERGY_PREFERENCE = 6  # The factor of the expected square's weight against the grain's, which misses correlated noise.
+# The weight of one pixel's high-pass variance, and the most for a bin's: it correlates, and sharp edges add to it.
+_HIGH_PASS_WEIGHT, _MOST_HIGH_PASS_WEIGHT = 0.2, 40
+_ENERGY_PREFERENCE = (
+    6  # The factor of the expected square's weight against the high-pass variance's, which misses correlated noise.
+)
 _UNDERSTATED = 1.6  # On thin bright lines, the noise is often this many times what the network guesses.
-# The bright bins' grain is capped by shot noise, whose gain is this quantile of theirs, times this margin for scatter.
-_GAIN_QUANTILE, _GRAIN_SCATTER = 0.3, 1.5
+# The bright bins' high-pass variance is capped by shot noise of this quantile of their gains, times a margin.
+_GAIN_QUANTILE, _HIGH_PASS_SCATTER = 0.3, 1.5
 # The log-likelihood that a term of the curve has to add for each bin: the variance then varies by a sixth.
 _WORTH_A_TERM = 0.006
 _TEXTURE_RATIO = 1.1  # A bin whose variance is above this many times the curve's may hold texture, and counts less.
@@ -30,6 +32,7 @@ _MOST_DARK_COUNTS = 5  # Under more light than this, the lowest value is not tha
 _LEAST_COUNTED, _COUNTING_SLACK = 0.01, 0.05
 # Nearer than this many deviations to a clipped end, the variance is not the detector's.
 _CLEAR_OF_BOUND = 1.7
+_FEWEST_CLEAR = 3  # Fewer bins than this cannot show whether the variance grows with the light.
 _CUT_DEVIATIONS = np.geomspace(0.2, 1, 12)  # Those that `cut_variance` tries, as shares of the largest.
 # The values within this many deviations of a bound may be this factor more or fewer than a Gaussian's tail gives.
 # This count is added to both numbers, so that small ones decide nothing.
@@ -100,12 +103,12 @@ def bin_numbers(intensity: NDArray) -> NDArray:
     return np.searchsorted(np.union1d(even, low + first * max((high - low) / first, 1) ** fractions), intensity)
 
 
-def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray, grain: NDArray) -> Bins:
+def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray, high_pass: NDArray) -> Bins:
     """Pool pixels by their bins' numbers.
 
     `energy` is the noise's expected square, and `weight` is its reliability. Bins that lie on bright
-    spots and steep slopes have no weight. They are measured by their `grain`, scaled by the ratio of variance to
-    grain in the reliable pixels.
+    spots and steep slopes have no weight. They are measured by their `high_pass`, scaled by the ratio of variance to
+    high-pass variance in the reliable pixels.
     """
     used = np.bincount(number) > 0
 
@@ -113,23 +116,25 @@ def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray
         return np.bincount(number, values)[used]
 
     counts, weights = np.bincount(number)[used], pooled(weight)
-    variances, weighted_grains = (pooled(weight * each) / weights + 1e-24 for each in (energy, grain))
-    # Fine detail adds to the grain, but also to the estimate's error, so it partly cancels in their ratio.
-    proportion = np.exp(np.average(np.log(variances / weighted_grains), weights=weights))
-    # A pixel or two can have no grain by chance, so each bin gains a pixel with its neighbours' lesser mean grain.
-    beside = np.pad(pooled(grain) / counts, 1, "reflect")
-    grains = (pooled(grain) + np.minimum(beside[:-2], beside[2:])) / (counts + 1)
-    by_grain = np.minimum(proportion * (grains + 1e-24), _UNDERSTATED * variances)
-    # Bright sharp spots have a grain of their own, but shot noise grows no faster than the light.
+    variances, weighted_high_passes = (pooled(weight * each) / weights + 1e-24 for each in (energy, high_pass))
+    # Fine detail adds to the high-pass variance, but also to the estimate's error, so it partly cancels in their ratio.
+    proportion = np.exp(np.average(np.log(variances / weighted_high_passes), weights=weights))
+    # A pixel or two can have no high-pass variance by chance, so each bin gains one with its neighbours' lesser mean.
+    beside = np.pad(pooled(high_pass) / counts, 1, "reflect")
+    high_passes = (pooled(high_pass) + np.minimum(beside[:-2], beside[2:])) / (counts + 1)
+    by_high_pass = np.minimum(proportion * (high_passes + 1e-24), _UNDERSTATED * variances)
+    # Bright sharp spots have a high-pass variance of their own, but shot noise grows no faster than the light.
     means = pooled(intensity) / counts
     usual = int(np.argmax(counts > counts.max() / 2))
     light = means - means[usual]
-    if (bright := light > 3 * np.sqrt(by_grain)).any():
-        gain = np.quantile(by_grain[bright] / light[bright], _GAIN_QUANTILE)
-        by_grain[bright] = np.minimum(by_grain[bright], by_grain[usual] + _GRAIN_SCATTER * gain * light[bright])
-    grain_weights = np.minimum(_GRAIN_WEIGHT * counts, _MOST_GRAIN_WEIGHT)
-    share = grain_weights / (grain_weights + _ENERGY_PREFERENCE * weights)
-    return Bins(means, variances ** (1 - share) * by_grain**share, weights + grain_weights)
+    if (bright := light > 3 * np.sqrt(by_high_pass)).any():
+        gain = np.quantile(by_high_pass[bright] / light[bright], _GAIN_QUANTILE)
+        by_high_pass[bright] = np.minimum(
+            by_high_pass[bright], by_high_pass[usual] + _HIGH_PASS_SCATTER * gain * light[bright]
+        )
+    high_pass_weights = np.minimum(_HIGH_PASS_WEIGHT * counts, _MOST_HIGH_PASS_WEIGHT)
+    share = high_pass_weights / (high_pass_weights + _ENERGY_PREFERENCE * weights)
+    return Bins(means, variances ** (1 - share) * by_high_pass**share, weights + high_pass_weights)
 
 
 def counting_curve(bins: Bins, known: KnownNoise, lowest: float) -> Curve | None:
@@ -158,7 +163,7 @@ def clear_of(bins: Bins, bounds: tuple[float, float]) -> Bins | None:
     """Return the bins whose noise is not clipped, or None where those are too few to fit."""
     room = np.minimum(bins.intensity - bounds[0], bounds[1] - bins.intensity)
     clear = room > _CLEAR_OF_BOUND * np.sqrt(bins.variance)
-    return bins.take(clear) if bins.trust[clear].sum() > min(1, bins.trust.sum() / 2) else None
+    return bins.take(clear) if bins.trust[clear].sum() > min(_FEWEST_CLEAR, bins.trust.sum() / 2) else None
 
 
 def cut_variance(observed: NDArray, estimate: NDArray, bound: float, most: float, step: float) -> float:

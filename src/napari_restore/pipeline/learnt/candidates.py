@@ -5,8 +5,7 @@ All but the first conserve the total light, through their likelihood.
 
 References
 ----------
-W. H. Richardson, "Bayesian-based iterative method of image restoration", 1972, and L. B. Lucy, "An iterative
-technique for the rectification of observed distributions", 1974.
+Richardson (1972) and Lucy (1974); `skimage.restoration.richardson_lucy` has the plain iteration.
 """
 
 from functools import partial

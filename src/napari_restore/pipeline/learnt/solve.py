@@ -177,36 +177,40 @@ class _State:
         if prediction is None:
             prediction = predict_tile(observed, self._valid, self._plan.optics, profile.stuck, profile.basis)
             self._accept(prediction.estimate)
-        place = profile.variance_map(observed, prediction)
+        variance_map = profile.variance_map(observed, prediction)
         for number in range(_MOST_ROUNDS):
-            variance = place * profile.variance_at(self.estimate.image)
+            variance = variance_map * profile.variance_at(self.estimate.image)
             self.weights = pixel_weights(observed, self._valid, prediction, profile, variance)
             good = self._good_pixels(prediction.suspicion)
             changed = (True if good is None else good) != (True if prediction.seen is None else prediction.seen)
             shift = np.mean(changed * np.abs(observed - self.estimate.image) / np.sqrt(variance))
             if shift <= _UNSETTLED and (number or not profile.given):
                 break
-            self._estimate(good, place if profile.given else None)
+            self._estimate(good, variance_map if profile.given else None)
             prediction = prediction._replace(estimate=self.estimate, seen=good)
         if any(sides):
-            good, share = self._fused(good, place, sides)
-            self._estimate(good, place := share * place)
-        return good, self._variance(good, place)
+            good, share = self._fused(good, variance_map, sides)
+            self._estimate(good, variance_map := share * variance_map)
+        return good, self._variance(good, variance_map)
 
-    def _estimate(self, good: Mask | None, place: Array | None) -> None:
-        """Estimate from the `good` pixels. With a `place`, the network is told the noise."""
-        profile, variance = self._plan.noise, None if place is None else self._variance(good, place)
+    def _estimate(self, good: Mask | None, variance_map: Array | None) -> None:
+        """Estimate from the `good` pixels. With a `variance_map`, the network is told the noise."""
+        profile, variance = self._plan.noise, None if variance_map is None else self._variance(good, variance_map)
         self._accept(estimate(self._observed, good, profile.basis, self._plan.optics.volume, variance, profile.shapes))
 
-    def _variance(self, good: Mask | None, place: Array) -> Array:
+    def _variance(self, good: Mask | None, variance_map: Array) -> Array:
         # The network was trained on the variance at this blur of the data, which hardly depends on its own output.
-        return place * self._plan.noise.variance_at(smooth(self._cleaned(good), 1))
+        return variance_map * self._plan.noise.variance_at(smooth(self._cleaned(good), 1))
 
-    def _fused(self, good: Mask | None, place: Array, sides: Sequence[Sequence[Working]]) -> tuple[Mask | None, Array]:
+    def _fused(
+        self, good: Mask | None, variance_map: Array, sides: Sequence[Sequence[Working]]
+    ) -> tuple[Mask | None, Array]:
         """Replace the data by their mean over time, and return its good pixels and its variance over one frame's."""
         profile, everywhere = self._plan.noise, np.ones(self._observed.shape, bool)
         good, valid = (everywhere if each is None else each for each in (good, self._valid))
-        noise = FrameNoise(lambda image: place * profile.variance_at(image), profile.curve.gain, profile.correlation)
+        noise = FrameNoise(
+            lambda image: variance_map * profile.variance_at(image), profile.curve.gain, profile.correlation
+        )
         fused = fuse(Frame(self._observed, good, valid & ~good, self.estimate, noise, self._operator.volume), sides)
         self._observed, self.offsets = fused.observed, fused.pattern
         self._valid = None if self._valid is None else self._valid | fused.known

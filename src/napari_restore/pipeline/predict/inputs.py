@@ -164,16 +164,16 @@ def _ratios(plane: Array, known: Mask | None, hint: Hint | None) -> Inputs:
     rounding = _ROUNDING * (np.abs(plane - passed - broad) + _LEAST_VALUE)
     contrast = local(np.abs(passed) + _BROAD_CONTRAST * np.abs(broad)) + rounding
     unit = (typical(passed) if hint is None else hint.deviation) + _LEAST_UNIT * contrast
-    grain = typical(curvature) + _LEAST_UNIT * contrast
+    high_pass = typical(curvature) + _LEAST_UNIT * contrast
     detail = [
         (passed + broad) / (2 * contrast),
         fine / unit,
         2 * middle / unit,
-        curvature / grain,
+        curvature / high_pass,
         2 - 2 * present,
     ]
     context = np.zeros((7, *unit[::2, ::2].shape), np.float32)
-    context[0], context[1] = (np.clip(np.log(each[::2, ::2]), -12, 12) for each in (unit / contrast, grain / unit))
+    context[0], context[1] = (np.clip(np.log(each[::2, ::2]), -12, 12) for each in (unit / contrast, high_pass / unit))
     if hint is not None:
         context[2], context[3:] = 1, hint.colour[:, None, None]
     removals = np.stack([plane - median3(plane), fine, passed, passed + broad]) / unit

@@ -10,7 +10,7 @@ from ...core.arrays import Array, Mask
 from ...core.filters import separable, smooth
 from ...core.progress import checkpoint
 from ...noise.correlation import Correlation
-from ..fit.energy import grain_taps
+from ..fit.energy import high_pass_taps
 from ..predict.networks import Estimate
 from ..prepare.setup import Working
 from .detector import LEAST_MOTION, fixed_pattern, moving_spots, share_apart, warm_pixels
@@ -171,7 +171,7 @@ class _Mean:
         changing = min(self._changing[0] / self._changing[1], 1) if self._changing[1] > 1 else 1
         temporal = np.where(self.known, smooth(self._temporal, 1), 1)
         before, after = (
-            float(np.mean(np.abs(separable(each, *grain_taps(each.shape))) / np.sqrt(self._variance))) + 1e-20
+            float(np.mean(np.abs(separable(each, *high_pass_taps(each.shape))) / np.sqrt(self._variance))) + 1e-20
             for each in (self._own, self.image)
         )
         left = (after / before) ** 2 - changing * float(np.sqrt(temporal).mean()) ** 2

@@ -1,4 +1,11 @@
-"""The papers' EM between solver steps, which narrows the noise down as the image improves."""
+"""Alternating EM: minimise −log p(g | H u; θ) + λ R(u) over the image u and the noise θ in turn.
+
+The noise starts wide and is annealed: it narrows only as fast as the image improves.
+
+References
+----------
+J. Liu, Z. Huan, H. Huang and H. Zhang, "An Adaptive Method for Recovering Image from Mixed Noisy Data".
+"""
 
 from dataclasses import replace
 
@@ -16,7 +23,7 @@ from .held_out import HeldOut
 from .irls import Stage, WeightedSolver, first_detail
 from .start import first_mixture
 from .strength import pilot_strength
-from .sure import Probe
+from .sure import MonteCarloSure
 
 _MOST_ROUNDS = 50
 _CHOOSING_ROUND = 2  # The family of laws is chosen again once the image has taken shape.
@@ -42,7 +49,7 @@ _LEAST_OF_PROFILE, _LEAST_OF_HELD_OUT = 0.7, 0.9
 _LEAST_MEDIAN_RESIDUAL = 0.3
 
 
-class Narrowing:
+class AlternatingEM:
     """Fits a model's noise to a sample's solve, starting from the measured profile.
 
     Attributes
@@ -63,7 +70,7 @@ class Narrowing:
     ) -> None:
         self._run, self._model, self._profile, self._given = run, model, profile, strength
         self.path: list[Stage] = []
-        self._probe: Probe | None = None
+        self._probe: MonteCarloSure | None = None
         problem = run.problem
         self._unblurred, self._least = problem.unblurred, known.least
         if profile.resolved and (model.one_gaussian or (model.mixed and self._too_small_to_hold_out())):
@@ -138,14 +145,14 @@ class Narrowing:
             if self._settles_under(replace(run.stage, mixture=self._fit(evidence, False)), evidence, number):
                 return
 
-    def probed(self) -> Probe:
-        """Return the solver's twin, whose data carry a little more of the noise as it is now known."""
-        self._probe = self._probe or Probe(self._run, self._profile.correlation)
+    def probed(self) -> MonteCarloSure:
+        """Return the perturbed solver for SURE, under the noise as it is now known."""
+        self._probe = self._probe or MonteCarloSure(self._run, self._profile.correlation)
         self._probe.follow(self._variance())
         return self._probe
 
     def release(self) -> None:
-        """Free the twin."""
+        """Free the perturbed solver."""
         self._probe = None
 
     def _solve_a_round(self) -> None:

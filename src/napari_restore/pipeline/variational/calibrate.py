@@ -20,7 +20,7 @@ from ..prepare.group import Prepared
 from ..prepare.setup import Working
 from ..request import Request
 from ..solution import Tally
-from .alternating_em import Narrowing, variance_change
+from .alternating_em import AlternatingEM, variance_change
 from .irls import Problem, Stage, WeightedSolver
 from .patches import Refinement
 from .screen import ScreeningRules, choose_mode_width
@@ -93,7 +93,7 @@ class Search:
         self._relative = strength if self._patches and isinstance(problem.operator, Identity) else None
         self._strength, self._smoothing = None if self._relative else strength, 1.0
         self._fitted_model = model  # With few photons, it has fewer laws than the user's.
-        self._narrowing = Narrowing(self.run, model, known, profile, levels, self._strength)
+        self._em = AlternatingEM(self.run, model, known, profile, levels, self._strength)
 
     def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Problem:
         """Return the sample's problem, and keep the screening rules that it shows for all other planes."""
@@ -106,8 +106,8 @@ class Search:
     def steps(self) -> None:
         """Search."""
         run = self.run
-        if self._narrowing.needed:
-            self._narrowing.narrow()
+        if self._em.needed:
+            self._em.narrow()
         elif self._strength is None or self._prior.adapts or not run.stage.mixture.fixed:
             for _ in range(2):  # The noise is known, but what follows needs a rough image.
                 run.round()
@@ -121,16 +121,16 @@ class Search:
             self._smoothing = float(np.clip(self._relative / run.stage.strength, *_SMOOTHING_RANGE))
         if given := self._strength or self._relative:
             run.set_strength(given)
-        self._narrowing.release()
+        self._em.release()
         self._drop_empty_stuck_law()
 
     def _search_strength(self) -> None:
         """Choose the strength and refit the noise in turn, since each depends on the other."""
         for _ in range(4):
             before = self.run.stage.mixture
-            choose_strength(self.run, self._narrowing.probed, self._fitted_model)
-            if self._narrowing.needed:
-                self._narrowing.refit()
+            choose_strength(self.run, self._em.probed, self._fitted_model)
+            if self._em.needed:
+                self._em.refit()
             if variance_change(before, self.run.stage.mixture) < _REFITTED_VARIANCE:
                 return
 
@@ -164,7 +164,7 @@ class Search:
         refinement = Refinement(self._profile.correlation, settings.quality == "best", self._smoothing)
         return SolverPlan(
             self._screen,
-            tuple(self._narrowing.path),
+            tuple(self._em.path),
             stage,
             self._prior,
             refinement if self._patches else None,

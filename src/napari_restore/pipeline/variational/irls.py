@@ -1,4 +1,13 @@
-"""The solver together with the E-step: one plane, whose pixel weights follow the estimate."""
+"""Iteratively reweighted least squares (IRLS) for one plane under a fixed mixture.
+
+The E-step bounds the mixture's −log p by Σ A |r| + B r² / 2, with r = H u − g. The solver lowers that bound plus
+λ R(u), and the weights A and B then follow the estimate.
+
+References
+----------
+J. Liu, H. Huang, Z. Huan and H. Zhang, "Adaptive Variational Method for Restoring Color Images with High Density
+Impulse Noise".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -114,7 +123,7 @@ class WeightedSolver:
         return self.solver.iterations >= self.most_steps
 
     def round(self, advance: Callable[[int], None] | None = None, steps: int = STEPS_PER_ROUND) -> None:
-        """Take a few steps, by the solver's own `advance` or by a `Probe`'s, which also advances its copy."""
+        """Take a few steps, by the solver's own `advance` or by a `MonteCarloSure`'s, which also advances its copy."""
         solver = self.solver
         steps = min(steps, self.most_steps - solver.iterations)
         if steps <= 0:

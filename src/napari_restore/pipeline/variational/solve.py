@@ -37,7 +37,7 @@ class SolverPlan:
     screen : ScreeningRules or None
         How to screen for outliers; None where the model knows of none.
     path, stage
-        The stages on the way to the final one; see `Narrowing.path`.
+        The stages on the way to the final one; see `AlternatingEM.path`.
     prior : Prior
         The prior under which the solver runs.
     refinement : Refinement or None

@@ -9,7 +9,7 @@ from ...core.arrays import dot
 from ...models import Model
 from ...noise import Laplace, Mixture
 from .irls import USUAL_DETAIL, Problem, WeightedSolver
-from .sure import Probe
+from .sure import MonteCarloSure
 
 Risk = Callable[[float], float]
 
@@ -30,10 +30,10 @@ _BLURRED_PILOT, _MOST_PILOT_DETAIL = 4.0, 0.4
 _WIDE_BLUR, _LEAST_PILOT_FACTOR = 0.004, 0.05
 
 
-def choose_strength(run: WeightedSolver, probed: Callable[[], Probe], model: Model) -> None:
+def choose_strength(run: WeightedSolver, probed: Callable[[], MonteCarloSure], model: Model) -> None:
     """Set the strength of least risk.
 
-    That is Stein's estimate, from the `probed` twin. A model of one Laplace law has no weights to hide its outliers
+    That is SURE, from the `probed` solver. A model of one Laplace law has no weights to hide its outliers
     from that estimate, and uses held-out pixels.
     """
     stage, unblurred = run.stage, run.problem.unblurred
@@ -68,7 +68,7 @@ def _least_risk(risk: Risk, start: float, factor: float, least: float = 0.0) -> 
     return start * factor**best
 
 
-def _stein_risk(run: WeightedSolver, probe: Probe) -> Risk:
+def _stein_risk(run: WeightedSolver, probe: MonteCarloSure) -> Risk:
     """Return Stein's unbiased estimate of the fit's mean squared error, plus the noise's variance."""
     trust = run.risk_weights()
     # Weighting gives every pixel a good one's variance, so all but the outliers count in full in the covariance.

@@ -1,4 +1,12 @@
-"""Measuring how closely a fit follows the noise, with a second solver on slightly perturbed data."""
+"""Monte-Carlo SURE: Stein's unbiased estimate of a fit's error, with no truth.
+
+The expected ‖H u − H u₀‖² is ‖H u − g‖² − tr Σ + 2 cov(H u, g), for noise of covariance Σ. The last term is
+measured by a second solver, whose data carry a little extra noise.
+
+References
+----------
+S. Ramani, T. Blu and M. Unser, "Monte-Carlo SURE", IEEE Transactions on Image Processing 17(9), 2008.
+"""
 
 import numpy as np
 
@@ -11,11 +19,11 @@ from .irls import WeightedSolver
 _SIZE = 0.3
 
 
-class Probe:
+class MonteCarloSure:
     """A copy of a problem's solver, whose data carry a little extra noise of the same kind."""
 
     def __init__(self, run: WeightedSolver, correlation: Correlation) -> None:
-        self._run, self._twin = run, run.solver.clone()
+        self._run, self._perturbed = run, run.solver.clone()
         self._pattern = correlation.sample(run.problem.observed.shape)
         self._noise = ABSENT
 
@@ -23,7 +31,7 @@ class Probe:
         """Size the probe for noise of a given variance, and give the copy the solver's current energy."""
         noise = self._pattern * np.sqrt(variance, dtype=np.float32)
         if self._noise.size:
-            self._twin.rescale_about(self._run.solver, (dot(noise, noise) / dot(self._noise, self._noise)) ** 0.5)
+            self._perturbed.rescale_about(self._run.solver, (dot(noise, noise) / dot(self._noise, self._noise)) ** 0.5)
         self._noise = noise
         self.weigh()
 
@@ -31,16 +39,16 @@ class Probe:
         """Give the copy the solver's current weights and strength."""
         run = self._run
         moved = run.fidelity._replace(centre=run.fidelity.centre + np.float32(_SIZE) * self._noise)
-        self._twin.weigh(moved, run.stage.strength, run.stage.detail)
+        self._perturbed.weigh(moved, run.stage.strength, run.stage.detail)
 
     def advance(self, steps: int) -> None:
         """Advance both solvers, side by side where there are two cores."""
         size = STEP_WEIGHT * self._pattern.size
-        parallel_map(lambda solver: solver.advance(steps), (self._run.solver, self._twin), size)
+        parallel_map(lambda solver: solver.advance(steps), (self._run.solver, self._perturbed), size)
 
     def covariance(self, weights: Array) -> float:
         """Return the weighted sum of the fit's covariance with the noise."""
-        return dot(weights * self._noise, self._twin.fitted - self._run.solver.fitted) / _SIZE
+        return dot(weights * self._noise, self._perturbed.fitted - self._run.solver.fitted) / _SIZE
 
     def leverage(self) -> float:
         """Return the share of the noise that the fit follows."""

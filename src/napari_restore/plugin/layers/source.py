@@ -201,7 +201,8 @@ class Inputs:
         keywords, axes = dict(self.keywords), self.keywords["axes"]
         psf = keywords["psf"] = in_memory(keywords["psf"]) if is_lazy(keywords.get("psf")) else keywords.get("psf")
         if 0 <= (at := axes.find("C")) < len(self.region):
-            one_each = isinstance(psf, list) or np.ndim(psf) > sum(letter in "ZYX" for letter in axes)
+            spatial = sum(letter in "ZYX" for letter in axes)
+            one_each = psf is not None and (isinstance(psf, list) or np.ndim(psf) > spatial)
             if psf is not None and one_each and len(psf) == self.data.shape[at]:
                 keywords["psf"] = list(psf[self.region[at]])
             if optics := keywords.get("optics"):

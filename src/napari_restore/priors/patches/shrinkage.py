@@ -1,4 +1,11 @@
-"""What is done to a group of similar patches."""
+"""Estimating a group of similar patches from its noisy copy: by low rank as in WNNM, or by BM3D's Wiener step.
+
+References
+----------
+S. Gu, L. Zhang, W. Zuo and X. Feng, "Weighted nuclear norm minimization with application to image denoising", 2014.
+K. Dabov, A. Foi, V. Katkovnik and K. Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative
+filtering", 2007.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

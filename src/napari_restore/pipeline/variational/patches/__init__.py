@@ -1,4 +1,7 @@
-"""The patch prior at work: data steps and patch filterings in turn, from the result under a smooth prior."""
+"""Plug-and-play under the patch prior: data steps and patch filterings in turn, from a smooth prior's result.
+
+The filters are in `priors.patches.shrinkage`.
+"""
 
 from ....operators import Identity
 from ..irls import WeightedSolver
