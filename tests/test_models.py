@@ -95,3 +95,12 @@ def test_a_law_of_ones_own_is_named_in_the_summary(smooth):
 def test_a_model_that_could_not_work_is_refused(parts, cause):
     with pytest.raises(TypeError, match=cause):
         Model("mine", **parts)
+
+
+def test_the_error_grows_steadily_while_the_solver_takes_over(camera, rng):
+    frame, order, values = simulate.gaussian(camera, 0.04), *rng.random((2, *camera.shape))
+    results = [restore(np.where(order < share, values, frame)) for share in (0.05, 0.1, 0.125, 0.15, 0.22)]
+    assert np.diff(np.log([rms(each.image - camera) for each in results])).min() > -0.04
+    # In between, an image in tiles has to get the same blend.
+    halfway = np.stack([np.where(order < 0.125, values, frame)] * 2)
+    assert rms(restore(halfway, axes="TYX").image[0] - results[2].image) < 0.01

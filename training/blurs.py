@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import volumes
-from detectors import Exposure, additive, counting, seeded, speckle
+from detectors import Exposure, additive, counting, scintillator, seeded, speckle
 from examples import Example, drawn_known
 from library import Library
 from numpy.random import Generator
@@ -76,7 +76,8 @@ def _planar(rng: Generator, library: Library) -> tuple[Exposure, NDArray, NDArra
     kernel, (top, left) = _kernel(rng), rng.integers(20, SIDE - _CROP - 19, 2)
     kernel, window = kernel / kernel.sum(), np.s_[top : top + _CROP, left : left + _CROP]
     blurred = np.maximum(signal.fftconvolve(scene, kernel, "same")[window], 0).astype(np.float32)
-    detector = (counting, additive, speckle)[rng.choice(3, p=[0.8, 0.18, 0.02] if soft else [0.45, 0.5, 0.05])]
+    shares = [0.68, 0.12, 0.18, 0.02] if soft else [0.42, 0.03, 0.5, 0.05]
+    detector = (counting, scintillator, additive, speckle)[rng.choice(4, p=shares)]
     gain = between(rng, 1, 25) if detector is not speckle else 1
     exposure = seeded(rng, detector)(blurred * np.float32(gain))
     return exposure, exposure.response(np.ascontiguousarray(gain * scene[window], np.float32)), _as_known(rng, kernel)

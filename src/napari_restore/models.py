@@ -34,7 +34,7 @@ class Model:
     learnt : bool
         Whether the network makes the image, where there is no projection and no `prior` is given.
     yields_to_solver : bool
-        Has no effect: the network makes the image however dense the outliers are.
+        Whether the solver takes over by degrees where gross errors are dense.
 
     Examples
     --------

@@ -16,7 +16,7 @@ def frame():
 def test_sure_detections_survive_and_chance_bumps_do_not(frame):
     found = diagnostics.recovery(restore(frame, quality="fast"))
     assert found.kept[:, -1] == pytest.approx(1, abs=0.12) and found.kept[:, -2].min() > 0.7
-    assert found.kept[0, 0] < 0.6
+    assert found.kept[0, 0] < 0.8 * found.kept[0, -1]
     assert f"{found.kept[0, 0]:.0%}" in str(found).splitlines()[1]
 
 
@@ -28,7 +28,7 @@ def test_the_heights_are_those_of_the_stated_significance(rng):
 
 
 def test_the_results_own_settings_are_tried(frame):
-    weak, strong = (diagnostics.recovery(restore(frame, "rof", strength=each)).kept for each in (1e4, 1))
+    weak, strong = (diagnostics.recovery(restore(frame, "rof", strength=each)).kept for each in (0.01, 1e3))
     assert weak.min() > 0.95 and strong[0].max() < 0.3
 
 

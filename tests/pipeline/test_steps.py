@@ -25,7 +25,7 @@ def count(monkeypatch):
 @pytest.mark.parametrize(("model", "measurements"), [("auto", 1), ("g-tv", 2)])
 def test_seeking_the_blur_and_fitting_share_a_prediction(model, measurements, camera, count):
     frame = simulate.gaussian(simulate.blur(camera, psf.gaussian(2)), 0.01)
-    predicted, measured = count("predict", steps, seek), count("measure", steps, seek)
+    predicted, measured = count("predict_sample", steps, seek), count("measure", steps, seek)
     sought = restore(frame, model, psf="auto")
     assert (len(predicted), len(measured)) == (1, measurements)
     np.testing.assert_allclose(sought.image, restore(frame, model, psf=sought.psf).image, atol=2e-3)

@@ -30,6 +30,8 @@ class Calibration(Generic[RoutePlan]):
     notes : tuple of str
     hold_back : float
         The share by which a deconvolution is taken back towards the denoised data.
+    partner : tuple or None
+        The solver's calibration and its weight in the image, where `auto` is between its two routes.
     """
 
     setup: Setup
@@ -40,3 +42,4 @@ class Calibration(Generic[RoutePlan]):
     tally: Tally
     notes: tuple[str, ...]
     hold_back: float = 0.0
+    partner: "tuple[Calibration, float] | None" = None

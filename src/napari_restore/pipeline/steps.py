@@ -13,6 +13,7 @@ from .calibration import Calibration
 from .check.notes import measurement_notes
 from .check.verdict import checked
 from .fit.measurement import Measurement, measure
+from .handover import blended, solver_share
 from .learnt import calibrate as learnt_fit
 from .learnt import solve as learnt
 from .outcome import Outcome, outcome_of, users_image
@@ -54,10 +55,25 @@ def fit_group(request: Request, group: Index, blur: Blur | None = None) -> Group
     announce("fit")
     prepared = prepare(request, group)
     measured = _predict_and_measure(request, prepared, survey)
-    calibration, solution = _calibrate_and_solve(request, prepared, measured)
-    calibration = checked(calibration, solution, measured.guide, guessed=blur is not None)
-    whole = outcome_of(solution, prepared.tile, calibration) if prepared.sample.whole else None
-    return GroupFit(group, calibration, blur, whole)
+    learnt_calibration = learnt_fit.calibrate(request, prepared, measured) if request.learnt else None
+    share = 1.0
+    if learnt_calibration is not None:  # The solver cannot use the neighbouring frames.
+        yields = request.model.yields_to_solver and not request.settings.along_time
+        share = solver_share(learnt_calibration.plan.noise.mixture) * yields
+    scale = fitting_scale(prepared, measured)
+    notes = [*prepared.notes, *measurement_notes(prepared, measured), *width_notes(scale, narrowed=share < 1)]
+
+    def finished(calibration: Calibration, solution: Solution) -> GroupFit:
+        calibration = replace(calibration, notes=(*notes, *calibration.notes))
+        calibration = checked(calibration, solution, measured.guide, guessed=blur is not None)
+        whole = outcome_of(solution, prepared.tile, calibration) if prepared.sample.whole else None
+        return GroupFit(group, calibration, blur, whole)
+
+    if learnt_calibration is None or share == 1:
+        return finished(*_by_solver(request, prepared, measured))
+    solved = finished(*_by_solver(request, prepared, measured)) if share else None
+    fit = finished(*_by_networks(request, prepared, measured, learnt_calibration, scale))
+    return fit if solved is None else _with_partner(fit, solved, share)
 
 
 def _predict_and_measure(request: Request, prepared: Prepared, survey: Survey | None) -> Measurement:
@@ -70,30 +86,35 @@ def _predict_and_measure(request: Request, prepared: Prepared, survey: Survey | 
     return survey.measured
 
 
-def _calibrate_and_solve(request: Request, prepared: Prepared, measured: Measurement) -> tuple[Calibration, Solution]:
-    """Fit the mixture and solve the sample: by the networks for `auto`, and by the solver for the other models."""
-    setup, tile, scale = prepared.setup, prepared.tile, fitting_scale(prepared, measured)
-    notes = [*prepared.notes, *measurement_notes(prepared, measured), *width_notes(scale, request.learnt)]
-    if request.learnt:  # Only the networks' route narrows a PSF that is too wide.
-        setup = replace(setup, geometry=setup.geometry.narrowed(scale))
-    operator = prepared.sample.operator(setup.geometry, tile.data)
-    calibration: Calibration
+def _by_networks(
+    request: Request, prepared: Prepared, measured: Measurement, calibration: Calibration, psf_scale: float
+) -> tuple[Calibration, Solution]:
+    """Solve the sample by the learnt route, which narrows a PSF that is too wide."""
+    setup, tile = replace(prepared.setup, geometry=prepared.setup.geometry.narrowed(psf_scale)), prepared.tile
+    calibration, operator = replace(calibration, setup=setup), prepared.sample.operator(setup.geometry, tile.data)
+    # Crops are only there to be checked. With no blur and no given strength, their first estimate serves.
+    if not prepared.sample.whole and setup.geometry.direct and request.settings.strength == "auto":
+        return calibration, learnt.first_solution(tile.data, operator, calibration.plan, measured)
     with shown_as(partial(users_image, tile, setup, operator, measured.floor) if prepared.sample.whole else None):
-        if request.learnt:
-            calibration = learnt_fit.calibrate(request, prepared, measured)
-            # Crops are only there to be checked. With no blur and no given strength, their first estimate serves.
-            if prepared.sample.whole or not setup.geometry.direct or request.settings.strength != "auto":
-                announce("trial")
-                solution = learnt.solve(tile.data, operator, calibration, prediction=measured.prediction)
-            else:
-                solution = learnt.first_solution(tile.data, operator, calibration.plan, measured)
-        else:
-            announce("search")
-            calibration, run = variational_fit.calibrate(request, prepared, measured, operator)
-            announce("trial")
-            solution = variational.solve(tile.data, operator, calibration, run)
-            calibration = calibration if run is None else replace(calibration, tally=solution.tally)
-    return replace(calibration, setup=setup, notes=(*notes, *calibration.notes)), solution
+        announce("trial")
+        return calibration, learnt.solve(tile.data, operator, calibration, prediction=measured.prediction)
+
+
+def _by_solver(request: Request, prepared: Prepared, measured: Measurement) -> tuple[Calibration, Solution]:
+    """Fit the mixture and the strength, and solve the sample, by the variational route."""
+    setup, tile = prepared.setup, prepared.tile
+    operator = prepared.sample.operator(setup.geometry, tile.data)
+    with shown_as(partial(users_image, tile, setup, operator, measured.floor) if prepared.sample.whole else None):
+        announce("search")
+        calibration, run = variational_fit.calibrate(request, prepared, measured, operator)
+        announce("trial")
+        solution = variational.solve(tile.data, operator, calibration, run)
+    return calibration if run is None else replace(calibration, tally=solution.tally), solution
+
+
+def _with_partner(fit: GroupFit, solved: GroupFit, share: float) -> GroupFit:
+    whole = None if fit.whole is None or solved.whole is None else blended(fit.whole, solved.whole, share)
+    return fit._replace(calibration=replace(fit.calibration, partner=(solved.calibration, share)), whole=whole)
 
 
 def restore_tile(pixels: Pixels, calibration: Calibration) -> Outcome:
@@ -106,4 +127,8 @@ def restore_tile(pixels: Pixels, calibration: Calibration) -> Outcome:
             solution = learnt.solve(tile.data, operator, calibration, tile.sides)
         else:
             solution = variational.solve(tile.data, operator, calibration)
-    return outcome_of(solution, tile, calibration)
+    outcome = outcome_of(solution, tile, calibration)
+    if calibration.partner is None:
+        return outcome
+    partner, share = calibration.partner
+    return blended(outcome, restore_tile(pixels, partner), share)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models import MODELS
 from ..result import Result
 from ..settings import Settings
 from .execute.lazy import restore_lazily
@@ -63,7 +64,13 @@ def reference_request(observed: Any, settings: Settings, axes: str | None, mask:
 
 def reference_for(request: Request, lazy: bool = False) -> Result:
     """Return the best estimate of some data with its uncertainty, by which other images of them are judged."""
-    return restore_lazily(request) if lazy else restore_in_memory(request)
+    run = restore_lazily if lazy else restore_in_memory
+    best = run(request)
+    if best._uncertainty is not None:
+        return best
+    # Under dense outliers the solver has the better image, but no error.
+    settings = replace(request.settings, model=replace(MODELS["auto"], yields_to_solver=False))
+    return replace(best, _uncertainty=run(Request(request.image, settings, request.mask)).uncertainty)
 
 
 def expected_error(image: Any, reference: Result) -> Any:

@@ -60,5 +60,5 @@ def test_a_projection_too_small_to_check_says_so():
 
 def test_a_run_that_loses_spots_says_so(rng):
     frame = rng.normal(100, 5, (128, 128)) + point_sources(rng, [30] * 20, 1.2)
-    assert any("faint spots" in note for note in restore(frame, "rof", strength=1).notes)
+    assert any("faint spots" in note for note in restore(frame, "rof", strength=300).notes)
     assert not restore(frame).notes

@@ -12,7 +12,7 @@ from .faults import BACKGROUND_QUANTILE, MOST_LOST_LIGHT
 
 # Fewer clipped pixels than this are in most 8-bit images, and change no measurement of an area.
 _NOTABLE_CLIPPING = 0.01
-_LARGE_SHAPE = 10  # In pixels. Chance hardly joins so many impulses.
+_LARGE_SHAPE, _TOUCHING = 10, 0.25  # Chance hardly joins so many impulses, below this share of them.
 # Outliers may be photons if this share of them is bright, and kept pixels as high are this share of their number.
 _BRIGHT_SHARE, _KEPT_PULSES = 0.9, 0.05
 # Outliers gather if the places above this quantile of the light hold this share of them.
@@ -44,7 +44,8 @@ def shapes_notes(outliers: Mask) -> list[str]:
     """Point out where most outliers of (S, Z, Y, X) form large shapes, since radiation makes mostly small ones."""
     in_plane = np.pad(ndimage.generate_binary_structure(2, 1)[None, None], [(1, 1), (1, 1), (0, 0), (0, 0)])
     sizes = np.bincount(ndimage.label(outliers, in_plane)[0].ravel())[1:]
-    if 2 * sizes[sizes >= _LARGE_SHAPE].sum() <= sizes[sizes > 1].sum():  # Hot pixels are no sign of radiation.
+    # Hot pixels are no sign of radiation.
+    if outliers.mean() > _TOUCHING or 2 * sizes[sizes >= _LARGE_SHAPE].sum() <= sizes[sizes > 1].sum():
         return []
     return [
         f"Sharp-edged shapes of up to {sizes.max()} pixels were taken for gamma hits, and removed. "

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Mask
 from ...core.progress import stopping
 from ..calibration import Calibration
 from ..fit.measurement import Guide
@@ -24,6 +25,7 @@ from .faults import (
 
 # The shares by which a deconvolution goes back towards the denoised data, tried in turn.
 _HOLDS = (0.6, 0.85, 1.0)
+_MANY_SUSPECTS = 0.1  # From this share on, the screener also misses many outliers.
 
 
 class Verdict(NamedTuple):
@@ -44,6 +46,12 @@ def checked(calibration: Calibration, solution: Solution, guide: Guide, guessed:
     return replace(calibration, noise=noise, notes=(*calibration.notes, *verdict.notes), hold_back=verdict.hold_back)
 
 
+def _kept(solution: Solution, guide: Guide) -> Mask:
+    """Return the pixels whose light the result should hold: the unsuspected, and those that EM gave back."""
+    narrowest = solution.weights[0] > 0.5
+    return (guide.good & (narrowest | (guide.suspect.mean() < _MANY_SUSPECTS))) | (guide.suspect & narrowest)
+
+
 def judge(solution: Solution, guide: Guide, geometry: Geometry, guessed: bool) -> Verdict:
     """Judge a solution against the first estimate. The PSF may have been `guessed` from the image."""
     image, fitted, denoised = solution.image, solution.fitted, solution.denoised
@@ -55,7 +63,7 @@ def judge(solution: Solution, guide: Guide, geometry: Geometry, guessed: bool) -
     if geometry.psf is not None and np.squeeze(geometry.psf).ndim == 3:
         sharpening = VOLUME_SHARPENING
     faults = find_faults(image, fitted, guide, again, sharpening)
-    faults += find_losses(fitted, guide, guide.good | (guide.suspect & (solution.weights[0] > 0.5)))
+    faults += find_losses(fitted, guide, _kept(solution, guide))
     if denoised is not None and (unsafe := [fault for fault in faults if fault in (GREW, RINGS)]):
         for hold in _HOLDS:
             if not {GREW, RINGS} & {*find_faults(image + hold * (denoised - image), fitted, guide, again, sharpening)}:

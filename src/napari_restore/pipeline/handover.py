@@ -1,0 +1,30 @@
+"""Where gross errors are dense, `auto` passes by degrees from the networks' image to the solver's.
+
+The networks then have too few good neighbours to judge a pixel by, and the papers' alternating EM does better.
+"""
+
+import numpy as np
+
+from ..noise import Mixture
+from .outcome import Outcome
+
+# A law's errors are gross from this many times the good pixels' variance, and from this deviation in working units.
+_GROSS, _LEAST_GROSS = 6, 0.03
+# The shares of gross errors between which the solver takes over. Midway, both do as well on simulated images.
+_HANDOVER = (0.07, 0.17)
+
+
+def solver_share(mixture: Mixture) -> float:
+    """Return the solver's weight in the image, from 0 to 1."""
+    gross = max(_GROSS * mixture.core.variance, _LEAST_GROSS**2)
+    share = sum(law.share for law in mixture.laws[1:] if law.outlier or law.variance > gross)
+    return float(np.interp(share, _HANDOVER, (0, 1)))
+
+
+def blended(by_networks: Outcome, by_solver: Outcome, share: float) -> Outcome:
+    """Move an outcome a share of the way to the solver's. Its maps stay those of the networks."""
+    weight = np.float32(share)
+    return by_networks._replace(
+        image=by_networks.image + weight * (by_solver.image - by_networks.image),
+        residual=by_networks.residual + weight * (by_solver.residual - by_networks.residual),
+    )
