@@ -10,6 +10,8 @@ from ...core.arrays import Array, Mask
 from ...core.filters import smooth
 from ...noise.correlation import Correlation
 
+# A spectrum of fewer pixels, or along Z of fewer planes, says nothing of a blur.
+FEWEST_PIXELS, FEWEST_PLANES = 600, 10
 # The longest lags along Z, and along Y and X. A blur has to be under half as long to show.
 _PLANE_LAGS, _VOLUME_LAGS = (64, 64), (16, 24, 24)
 _TAPER = 2.5  # The σ over which the weights fall to zero beside the border, gaps and saturation.

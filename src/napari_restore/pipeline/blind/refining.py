@@ -18,10 +18,18 @@ _STEP, _FARTHEST, _STRIDES = 1.02, 40, (8, 3, 1)
 # The depths that are tried, in wavelengths, and the log-likelihood by which one has to beat the given PSF.
 _DEPTHS, _DEPTH_COST = (0, 4, 8, 14, 22, 32, 46, 64, 90), 3.0
 _TURNS = 2
+_CORE = (15, 40, 40)  # How far a 3-D PSF reaches while its widths are fitted.
 
 
-def refine_blur(model: SceneModel, psf: NDArray, at_depth: Callable[[float], NDArray] | None) -> Blur:
-    """Return the likeliest variant of a PSF. `at_depth` gives it for a source so many wavelengths deep."""
+def core_of(psf: NDArray) -> NDArray:
+    """Return a 3-D PSF without its far haze, which says nothing of its widths and is slow to stretch."""
+    middles = zip(np.array(psf.shape) // 2, _CORE, strict=True)
+    core = np.asarray(psf)[tuple(slice(max(middle - reach, 0), middle + reach + 1) for middle, reach in middles)]
+    return core / core.sum()
+
+
+def psf_cost(model: SceneModel, psf: NDArray) -> Callable[[NDArray], float]:
+    """Return the function that gives the negative log-posterior of the data under a variant of a PSF."""
     passed = model.power.passed(psf)
     # Too wide a PSF makes any scene look like points, so that choice is made anew for each variant.
     starts = [model.fit(passed, _SOFTNESS, None, points) for points in (False, True)]
@@ -30,6 +38,12 @@ def refine_blur(model: SceneModel, psf: NDArray, at_depth: Callable[[float], NDA
         passed = model.power.passed(kernel)
         return min(model.fit(passed, _SOFTNESS, first, first.points).cost for first in starts)
 
+    return cost
+
+
+def refine_blur(model: SceneModel, psf: NDArray, at_depth: Callable[[float], NDArray] | None) -> Blur:
+    """Return the likeliest variant of a PSF. `at_depth` gives it for a source so many wavelengths deep."""
+    cost = psf_cost(model, psf)
     kernels: dict[float | None, NDArray] = {None: psf}
     scales, depth = (1.0,) * (psf.ndim - 1), None
     if at_depth is not None:

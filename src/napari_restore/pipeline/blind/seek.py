@@ -16,14 +16,11 @@ from ..prepare.group import prepared_under, sample_of
 from ..prepare.setup import Working
 from ..request import Request
 from ..stripes.planes import detect_stripes
-from .power import Power
-from .refining import is_out_of_reach, refine_blur, scaled
+from .power import FEWEST_PIXELS, FEWEST_PLANES, Power
+from .refining import core_of, is_out_of_reach, refine_blur, scaled
 from .scene import SceneModel
 from .search import Blur, find_blur
 
-# A spectrum of fewer pixels, or along Z of fewer planes, says nothing of a blur.
-_FEWEST_PIXELS, _FEWEST_PLANES = 600, 10
-_CORE = (15, 40, 40)  # How far a computed PSF reaches while it is refined.
 _TOO_SMALL = "The image is too small, or has too many gaps, to find a blur from."
 _FAR_OFF = "The PSF is over twice too wide or too narrow for this image, so the blur was sought without it."
 
@@ -66,12 +63,12 @@ def _surveyed(request: Request, group: Index) -> Survey:
 
 def _sought(request: Request, given: np.ndarray | None, measured: Measurement) -> Blur:
     checkpoint()
-    volume = request.layout.size("Z") >= _FEWEST_PLANES if given is None else given.ndim == 3
+    volume = request.layout.size("Z") >= FEWEST_PLANES if given is None else given.ndim == 3
     spectrum = partial(
         Power, measured.cleaned, measured.sound, measured.guide.variance, measured.profile.correlation, volume
     )
     power = spectrum()
-    if power.pixels < _FEWEST_PIXELS:
+    if power.pixels < FEWEST_PIXELS:
         return _as_given(given)._replace(note=_TOO_SMALL)
     model = SceneModel(power)
     if given is not None:
@@ -83,13 +80,10 @@ def _sought(request: Request, given: np.ndarray | None, measured: Measurement) -
 
 
 def _refined(model: SceneModel, given: np.ndarray, volume: bool) -> Blur:
-    """Refine a PSF on its core, since its far haze says nothing of its widths and is slow to stretch."""
+    """Refine a PSF, on its core if it was computed from optics."""
     optics = optics_of(given) if volume else None
-    inside = tuple(
-        slice(max(n // 2 - reach, 0), n // 2 + reach + 1) for n, reach in zip(given.shape, _CORE, strict=False)
-    )
-    core = np.asarray(given)[inside] if optics else np.asarray(given)
-    blur = refine_blur(model, core / core.sum(), partial(at_depth, optics, core.shape) if optics else None)
+    core = core_of(given) if optics else np.asarray(given) / given.sum()
+    blur = refine_blur(model, core, partial(at_depth, optics, core.shape) if optics else None)
     if optics is None or core.shape == given.shape:
         return blur
     whole = np.asarray(given) if blur.depth is None else at_depth(optics, given.shape, blur.depth)
