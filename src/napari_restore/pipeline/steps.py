@@ -108,7 +108,7 @@ def _by_solver(request: Request, prepared: Prepared, measured: Measurement) -> t
         announce("search")
         calibration, run = variational_fit.calibrate(request, prepared, measured, operator)
         announce("trial")
-        solution = variational.solve(tile.data, operator, calibration, run)
+        solution = variational.solve(tile.data, operator, calibration, run, measured.prediction)
     return calibration if run is None else replace(calibration, tally=solution.tally), solution
 
 

@@ -1,6 +1,7 @@
-"""Telling thin real things, such as lines and small spots, from outliers that happen to touch."""
+"""Measuring a scene's range without its spikes, which has to come before the networks can see it.
 
-from typing import NamedTuple
+Lines and small spots count, and outliers that happen to touch do not.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,47 +23,21 @@ _WIDER_SPOT = 1.5 * _LONE_PIXEL  # From this area on, a sharp spot is clearly mo
 _MOST_RIM = 0.4  # A peak is lone if its window's rim stays under this share of its height. A line crosses the rim.
 
 
-class Spikes(NamedTuple):
-    """What counts as a spike.
-
-    Attributes
-    ----------
-    height : float
-        How far from its median a pixel has to stand out.
-    least_group : int
-        How many spikes of similar height have to touch to count as a real structure.
-    spots : bool
-        Whether lone hot pixels abound, so that spots too sharp for any optics are taken for outliers too.
-    """
-
-    height: float
-    least_group: int
-    spots: bool
-
-
-def find_spikes(image: Array) -> Spikes:
-    """Return the limits that suit an image."""
+def despiked(image: Array) -> Array:
+    """Return the 3 × 3 median with lines and spots put back."""
     median = median3(image)
     excess = image - median
     typical = float(np.median(np.abs(excess.reshape(-1)[:: excess.size // 20_000 | 1])))
     height = max(6 * typical, _LEAST_HEIGHT * float(np.ptp(median)))
+    spikes = np.abs(excess) > height
+    scene = np.where(large_groups(spikes, excess, beyond_chance(spikes, excess)), image, median)
     areas = _peaks(image, excess > 2 * height)[2]
     lone, wider = np.sum(areas < _LONE_PIXEL), np.sum((areas >= _WIDER_SPOT) & (areas < _SHARPEST_OPTICS))
-    return Spikes(height, beyond_chance(np.abs(excess) > height, excess), bool(lone > 20 + 4 * wider))
-
-
-def despike(image: Array, spikes: Spikes) -> tuple[Array, Mask]:
-    """Return the 3 × 3 median with lines and spots put back, and where those are."""
-    median = median3(image)
-    excess = image - median
-    real = large_groups(np.abs(excess) > spikes.height, excess, spikes.least_group)
-    start = np.where(real, image, median)
-    if spikes.spots:
-        windows, backgrounds, areas = _peaks(image, excess > 4 * spikes.height)
+    if lone > 20 + 4 * wider:  # Where hot pixels abound, spots too sharp for any optics are spikes too.
+        windows, backgrounds, areas = _peaks(image, excess > 4 * height)
         sharp = (areas >= _LONE_PIXEL) & (areas < _SHARPEST_OPTICS)
-        inner = windows[sharp, 1:-1, 1:-1]
-        start.reshape(-1)[inner], real.reshape(-1)[inner] = backgrounds[sharp, None, None], False
-    return start, real
+        scene.reshape(-1)[windows[sharp, 1:-1, 1:-1]] = backgrounds[sharp, None, None]
+    return scene
 
 
 def _peaks(image: Array, chosen: Mask) -> tuple[NDArray, NDArray, NDArray]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Array, Mask
 from ...core.filters import fill
-from .spikes import despike, find_spikes
+from .spikes import despiked
 
 # Squares and their sums have to stay within float32.
 _FARTHEST = 1e7
@@ -58,7 +58,7 @@ def find_units(values: NDArray, valid: Mask | None, keep_zero: bool) -> Units:
     )
     working = rough.to_working(values)
     working = bounded(working if valid is None else fill(working, valid))
-    scene = despike(working, find_spikes(working))[0]
+    scene = despiked(working)
     scene = scene if np.ptp(scene) > 1e-6 * np.ptp(working) else working
     low, high = (centre + rough.scale * float(end) for end in (scene.min(), scene.max()))
     if keep_zero:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, Mask
 from ...core.progress import show, stoppable, stopping
 from ...models import Family, Model
 from ...noise import Bright, Gaussian, NoiseFit
@@ -16,6 +15,7 @@ from ..calibration import Calibration
 from ..fit.description import Sampled, describe
 from ..fit.measurement import Measurement
 from ..fit.noise import with_hot_pixel_law
+from ..predict.prediction import Optics, Prediction, predict_tile
 from ..prepare.group import Prepared
 from ..prepare.setup import Working
 from ..request import Request
@@ -27,7 +27,7 @@ from .screen import ScreeningRules, choose_mode_width
 from .solve import SolverPlan, screened_problem
 from .strength import choose_strength
 
-# Where more than this share of the pixels caught no photon, single counts would be screened out as outliers.
+# Where more than this share of the pixels caught no photon, a wide law would take the single counts.
 _FEW_PHOTONS = 0.1
 _LEAST_NOISE = 1e-5  # What the solver's float32 transforms resolve.
 _SMOOTHING_RANGE = 1e-3, 1e3  # The bounds of a given strength over the automatic one.
@@ -44,7 +44,7 @@ def calibrate(
     setup, data, whole = prepared.setup, prepared.data, prepared.sample.whole
     if data is not prepared.tile.data:
         operator = prepared.sample.operator(setup.geometry, data)
-    search = Search(data, operator, request.model, request.settings, measured)
+    search = Search(data, operator, request.model, request.settings, measured, Optics.of(setup.geometry))
     run = search.run
     show(lambda: operator.crop(run.solver.feasible()))
     with stoppable():
@@ -70,7 +70,7 @@ class Search:
     """
 
     def __init__(
-        self, data: Working, operator: Operator, model: Model, settings: Settings, measured: Measurement
+        self, data: Working, operator: Operator, model: Model, settings: Settings, measured: Measurement, optics: Optics
     ) -> None:
         known, profile, levels = measured.known, measured.profile, measured.levels
         known, profile = replace(known, least=max(known.least, _LEAST_NOISE)), profile.at_least(_LEAST_NOISE**2)
@@ -83,8 +83,10 @@ class Search:
             if not model.follows_intensity:
                 self.notes.append("The image holds so few photons that one Gaussian law was used. Try 'auto'.")
         screens = self._model.mixed or not isinstance(model.noise[0][0], Gaussian)
-        self._screen = ScreeningRules(known.step, levels, model.scratches, few_photons=few_photons) if screens else None
-        problem = self._screened(*data, operator)
+        first = measured.prediction
+        rules = ScreeningRules(optics, first.stuck, first.basis, known.step, levels, model.scratches, 0, few_photons)
+        self._screen = rules if screens else None
+        problem = self._screened(data, operator, first if first.suspicion.shape == data.observed.shape else None)
         self._patches = isinstance(model.prior, Patches)
         self._prior = model.prior.start if isinstance(model.prior, Patches) else model.prior
         self.run = WeightedSolver(problem, self._prior, measured.floor, settings.max_iterations)
@@ -95,13 +97,15 @@ class Search:
         self._fitted_model = model  # With few photons, it has fewer laws than the user's.
         self._em = AlternatingEM(self.run, model, known, profile, levels, self._strength)
 
-    def _screened(self, observed: Array, valid: Mask | None, operator: Operator) -> Problem:
+    def _screened(self, data: Working, operator: Operator, prediction: Prediction | None) -> Problem:
         """Return the sample's problem, and keep the screening rules that it shows for all other planes."""
-        problem = screened_problem(observed, valid, operator, self._screen)
+        if (rules := self._screen) is not None:
+            prediction = prediction or predict_tile(*data, rules.optics, rules.stuck, rules.basis)
+        problem = screened_problem(*data, operator, rules, prediction)
         if problem.screened is None or problem.screened.rules.few_photons:
             return problem
         self._screen = replace(problem.screened.rules, mode_width=choose_mode_width(problem.observed, problem.screened))
-        return screened_problem(observed, valid, operator, self._screen) if self._screen.mode_width else problem
+        return screened_problem(*data, operator, self._screen, prediction) if self._screen.mode_width else problem
 
     def steps(self) -> None:
         """Search."""

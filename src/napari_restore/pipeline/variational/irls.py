@@ -82,7 +82,7 @@ class Problem:
 
     @property
     def dense(self) -> bool:
-        """Whether outliers are too many for a median."""
+        """Whether outliers are too many for the networks."""
         return self.screened is not None and self.screened.rules.mode_width > 0
 
     @property

@@ -1,4 +1,4 @@
-"""A first look at a plane: which pixels are suspect, which thin things are real, and where to start."""
+"""What the solver takes from the first estimate: where to start, which pixels seem stuck, and which are surely real."""
 
 from dataclasses import dataclass, replace
 
@@ -9,19 +9,20 @@ from scipy import ndimage
 from ...core.arrays import Array, Mask
 from ...core.filters import fill, median3, smooth, texture
 from ...noise.evidence import Level
+from ..predict.prediction import Optics, Prediction
 from ..prepare.levels import crowded, solid_areas
-from ..prepare.spikes import Spikes, despike, find_spikes
 
 _DRAWING_SHARE = 0.5  # With more of its pixels in solid areas, an image is a drawing, and its thin lines are real.
 # A stuck pixel differs from its surroundings by this many steps, or by this much of the scene's range if that is less.
 _STUCK_STEPS, _STUCK_DISTANCE = 2.5, 0.7
-_AGREEMENT = 0.3  # A pixel agrees with its median within this share of the local contrast.
-_PHOTON_WIDTH = 1.5  # The σ over which few photons are averaged for a first estimate.
+_AGREEMENT = 0.3  # A pixel agrees with its estimate within this share of the local contrast.
+# A thin thing stands out from the median by this many typical residuals, and by this share of the scene's range.
+_THIN_HEIGHT, _LEAST_HEIGHT = 6, 1e-3
 _MODE_BANDWIDTH = 0.05  # Of the image's range. Values within about this distance count towards the same mode.
 _MODE_WIDTHS, _REFINING_RATIO = (1.3, 2.0, 3.2), 1.5  # The σ that are tried. The last averaging is this much narrower.
 _LIKELIHOOD_FLOOR = 0.1  # Keeps outliers, which no neighbourhood predicts, from dominating a width's score.
-# A mode filter replaces the median where this share of the pixels is further from it than this share of the range.
-_DENSE_SHARE, _FAR_FROM_MEDIAN = 0.25, 0.15
+# A mode filter gives the start where this share of the pixels is further from the estimate than this share of its span.
+_DENSE_SHARE, _FAR_FROM_START = 0.25, 0.15
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class ScreeningRules:
 
     Attributes
     ----------
+    optics, stuck, basis
+        What `predict_tile` is told.
     step : float
         The data's quantisation step.
     levels : tuple of Level
@@ -37,18 +40,18 @@ class ScreeningRules:
     scratches : bool
         Whether thin shapes drawn in a stuck value are damage. Otherwise they are signal.
     mode_width : float
-        Where outliers are too dense for a median, the width of the mode filter to start from; otherwise 0.
-    spikes : Spikes, optional
-        Unset, they are found from the plane itself.
+        Where outliers are too dense for the networks, the width of the mode filter to start from; otherwise 0.
     few_photons : bool
         Whether a step is one photon, and most pixels hold very few.
     """
 
+    optics: Optics
+    stuck: tuple[Level, ...]
+    basis: Array
     step: float = 0.0
     levels: tuple[Level, ...] = ()
     scratches: bool = False
     mode_width: float = 0.0
-    spikes: Spikes | None = None
     few_photons: bool = False
 
 
@@ -79,12 +82,9 @@ class Screening:
     rules: ScreeningRules
 
 
-def screen(observed: Array, valid: Mask | None, rules: ScreeningRules) -> Screening:
+def screen(observed: Array, valid: Mask | None, prediction: Prediction, rules: ScreeningRules) -> Screening:
     """Screen a plane whose missing pixels have been filled."""
     level, solid = np.zeros(observed.shape, np.int8), np.zeros(observed.shape, bool)
-    if rules.few_photons:
-        start = _mean_light(observed, rules.step)
-        return Screening(start, texture(start), level, solid, solid, solid, rules)
     for number, stuck in enumerate(rules.levels, 1):
         held = observed == np.float32(stuck.value)
         held = held if valid is None else held & valid
@@ -92,41 +92,33 @@ def screen(observed: Array, valid: Mask | None, rules: ScreeningRules) -> Screen
         solid |= solid_areas(held, rules.scratches) | crowded(held, rules.scratches, rules.mode_width > 0)
     suspect = (level > 0) & ~solid
     if solid.mean() > _DRAWING_SHARE and rules.scratches:
-        return screen(observed, valid, replace(rules, scratches=False))
+        return screen(observed, valid, prediction, replace(rules, scratches=False))
     filled = fill(observed, ~suspect if valid is None else valid & ~suspect)
     # Among the lowest counts of a dim image, a zero is only one count less.
     suspect &= np.abs(filled - observed) > np.float32(min(_STUCK_STEPS * rules.step, _STUCK_DISTANCE))
-    filled = np.where(suspect, filled, observed)
-    spikes = rules.spikes or find_spikes(filled)
+    seen = np.ones(observed.shape, bool) if prediction.seen is None else prediction.seen
     if rules.mode_width:
-        start, protected = mode_filter(filled, rules.mode_width)[0], solid
-    else:
-        start, protected = despike(filled, spikes)
-        protected = protected & ~suspect | solid
+        start, protected = mode_filter(np.where(suspect, filled, observed), rules.mode_width)[0], solid
+    else:  # The networks take scratches and text for the scene.
+        start = fill(prediction.estimate.image, ~(suspect & seen))
+        protected = _thin(observed, start, seen & ~suspect) | solid
     start = np.where(solid, observed, start)
-    return Screening(
-        start,
-        texture(start),
-        level,
-        protected,
-        protected | _standing_out(observed, start),
-        suspect,
-        replace(rules, spikes=spikes),
-    )
+    structure = protected | _standing_out(observed, start)
+    return Screening(start, texture(start), level, protected, structure, suspect, rules)
+
+
+def _thin(observed: Array, start: Array, seen: Mask) -> Mask:
+    """Return the good pixels of lines and spots that the estimate holds, and that neighbours would not predict."""
+    height, distance = np.abs(start - median3(start)), np.abs(observed - start)
+    least = max(_THIN_HEIGHT * float(np.median(distance.reshape(-1)[::5])), _LEAST_HEIGHT)
+    return seen & (height > least) & (distance < _AGREEMENT * height)
 
 
 def _standing_out(observed: Array, start: Array) -> Mask:
-    """Return the pixels that agree with their median where that differs clearly from the surroundings."""
+    """Return the pixels that agree with their estimate where that differs clearly from the surroundings."""
     contrast = np.abs(start - ndimage.uniform_filter(start, 9, axes=(-2, -1)))
     distance = np.abs(observed - start)
     return (contrast > 10 * np.median(distance.reshape(-1)[::5])) & (distance < _AGREEMENT * contrast)
-
-
-def _mean_light(image: Array, step: float) -> Array:
-    """Return a first estimate of few photons' light, without hot pixels. A median would be zero nearly everywhere."""
-    median = median3(image)
-    hot = image - median > 5 * (step + np.sqrt(step * (median - median.min())))
-    return smooth(np.where(hot, median, image), _PHOTON_WIDTH)
 
 
 def mode_filter(image: Array, width: float) -> tuple[Array, float]:
@@ -152,7 +144,7 @@ def mode_filter(image: Array, width: float) -> tuple[Array, float]:
 def choose_mode_width(observed: Array, screened: Screening) -> float:
     """Return the `mode_width` that suits a sample, given its screening with none."""
     usable = ~screened.suspect
-    distance = np.abs(observed - screened.start)[usable] > _FAR_FROM_MEDIAN * np.ptp(screened.start)
+    distance = np.abs(observed - screened.start)[usable] > _FAR_FROM_START * np.ptp(screened.start)
     if not usable.any() or distance.mean() < _DENSE_SHARE or min(observed.shape[-2:]) < 16:
         return 0.0
     middle = tuple(slice(max(n // 2 - 64, 0), n // 2 + 64) for n in observed.shape[-2:])

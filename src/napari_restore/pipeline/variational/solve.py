@@ -13,6 +13,7 @@ from ...operators import Operator
 from ...priors import Prior
 from ..calibration import Calibration
 from ..fit.description import ADDITIVE, variance_shares
+from ..predict.prediction import Prediction, predict_tile
 from ..prepare.setup import Working
 from ..prepare.spikes import SPIKE_HEIGHT
 from ..solution import Solution, Tally
@@ -61,24 +62,37 @@ class SolverPlan:
     tolerance: float | None
 
 
-def screened_problem(observed: Array, valid: Mask | None, operator: Operator, rules: ScreeningRules | None) -> Problem:
-    """Return the solver's problem for working data."""
+def screened_problem(
+    observed: Array,
+    valid: Mask | None,
+    operator: Operator,
+    rules: ScreeningRules | None,
+    prediction: Prediction | None = None,
+) -> Problem:
+    """Return the solver's problem for working data. A sample brings its `prediction` along."""
     # No blurred scene holds a lone pixel far outside its range, and fitting one would ring everywhere.
     height = SPIKE_HEIGHT if operator.own_share < _SHARP_SHARE else _SHARP_SPIKE_HEIGHT
     if rules is None and max(observed.max(), -observed.min()) > height + 1:
         spikes = isolated_spikes(observed, height)
         valid = ~spikes if valid is None else valid & ~spikes
         observed = fill(observed, valid)
-    return Problem(observed, valid, operator, None if rules is None else screen(observed, valid, rules))
+    if rules is None:
+        return Problem(observed, valid, operator, None)
+    prediction = prediction or predict_tile(observed, valid, rules.optics, rules.stuck, rules.basis)
+    return Problem(observed, valid, operator, screen(observed, valid, prediction, rules))
 
 
 def solve(
-    data: Working, operator: Operator, calibration: Calibration[SolverPlan], run: WeightedSolver | None = None
+    data: Working,
+    operator: Operator,
+    calibration: Calibration[SolverPlan],
+    run: WeightedSolver | None = None,
+    prediction: Prediction | None = None,
 ) -> Solution:
-    """Restore a tile. A sample goes on from the `run` on which it was fitted."""
+    """Restore a tile. A sample has its `prediction`, and may go on from the `run` on which it was fitted."""
     plan, noise, path = calibration.plan, calibration.noise, run is None
     if run is None:
-        problem = screened_problem(*data, operator, plan.screen)
+        problem = screened_problem(*data, operator, plan.screen, prediction)
         run = WeightedSolver(problem, plan.prior, calibration.floor, plan.max_iterations)
         run.reweigh((*plan.path, plan.stage)[0])
     image, converged = _minimised(run, plan, path)
