@@ -60,6 +60,12 @@ def glow(rng: Generator) -> Filter:
     return lambda image: (1 - halo) * separable(image, along_y, along_x) + halo * smooth(image, width)
 
 
+def _wide_glow(rng: Generator) -> Filter:
+    """A thick screen, whose flashes are several pixels wide."""
+    core, width, halo = between(rng, 1.2, 4.5), between(rng, 3, 8), rng.uniform(0.2, 0.7) * (rng.random() < 0.5)
+    return lambda image: (1 - halo) * smooth(image, core) + halo * smooth(image, width)
+
+
 def lag(rng: Generator) -> Filter:
     """A scanner's amplifier, which trails or rings along the lines."""
     steps = np.arange(9)
@@ -133,11 +139,13 @@ def counting(rng: Generator, scene: NDArray) -> Exposure:
 
 
 def scintillator(rng: Generator, scene: NDArray) -> Exposure:
-    """A bright beam on a screen, whose glow spreads the shot noise far above any read noise."""
-    peak, spread = between(rng, 30, 1e4), glow(rng)
+    """A bright beam on a screen, whose glow spreads the shot noise, and a camera that adds its own to that mottle."""
+    peak, thick = between(rng, 10, 1e4), rng.random() < 0.45
+    spread = _wide_glow(rng) if thick else glow(rng)
     frame, truth = spread(_pulses(rng, peak * scene, None)), spread(peak * scene)
-    read = np.std(frame - truth) * between(rng, 0.01, 0.6) * (rng.random() < 0.75)
-    return Exposure(frame + read * _normal(rng, scene.shape), truth, response=lambda other: spread(peak * other))
+    camera = between(rng, 0.3, 3) if thick else between(rng, 0.01, 1.5) * (rng.random() < 0.75)
+    camera *= np.std(frame - truth) * np.sqrt(1 + rng.random() * (np.maximum(truth, 0) / truth.mean() - 1))
+    return Exposure(frame + camera * _normal(rng, scene.shape), truth, response=lambda other: spread(peak * other))
 
 
 def photon_counts(rng: Generator, scene: NDArray) -> Exposure:

@@ -16,7 +16,7 @@ from napari_restore.pipeline.predict.inputs import Hint, bands, network_inputs, 
 Example = dict[str, NDArray]
 
 _TRAINED = 80  # The estimator learns on a corner of each crop, so two of its sides see real context.
-_STACKS, _COARSE, _SHADOWS, _PLANTED, _TOLD = 0.25, 0.05, 0.11, 0.45, 0.12  # Shares of the examples.
+_STACKS, _COARSE, _SHADOWS, _PLANTED, _TOLD = 0.25, 0.06, 0.13, 0.45, 0.12  # Shares of the examples.
 
 
 def drawn_known(rng: Generator, chance: float, most: float = 0.93, side: int = CROP) -> NDArray | None:

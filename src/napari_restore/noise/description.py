@@ -21,7 +21,7 @@ class Component:
     Attributes
     ----------
     kind : str
-        Its law: "gaussian", "laplace", "shot", "gamma", "uniform", "stuck" or "bright".
+        Its law: "gaussian", "laplace", "shot", "gamma", "uniform", "stuck", "bright" or "pulses".
     share : float
         The fraction of pixels that hold it. Under the `gamma` model, its fraction of the variance.
     mean : float
@@ -50,7 +50,7 @@ class Component:
         distance = np.abs(np.asarray(residual, float) - self.mean) / scale
         if self.kind == "laplace":
             return np.exp(-distance) / (2 * scale)
-        if self.kind == "bright":
+        if self.kind in ("bright", "pulses"):
             return np.where(np.asarray(residual) > 0, np.exp(-np.abs(residual) / scale) / scale, 0)
         if self.kind == "uniform":
             return (distance <= np.sqrt(3)) / (np.sqrt(12) * scale)
@@ -133,7 +133,7 @@ class NoiseFit(Sequence[Component]):
             if part.kind in ("gaussian", "laplace"):
                 law = "Gaussian noise, σ" if part.kind == "gaussian" else "Laplace noise, scale"
                 yield f"{share if part.share < _WHOLE_SHARE else ''}{law} {figure(part.scale)}"
-            elif not part.outlier:
+            elif not (part.outlier or part.kind == "pulses"):
                 yield f"{share if part.share < _WHOLE_SHARE else ''}{part.name}, σ {figure(part.scale)}"
             elif part.share >= _LEAST_PERCENTAGE:
                 yield share + part.name

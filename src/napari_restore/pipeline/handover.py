@@ -6,6 +6,7 @@ The networks then have too few good neighbours to judge a pixel by, and the pape
 import numpy as np
 
 from ..noise import Mixture
+from ..noise.poisson import Pulses
 from .outcome import Outcome
 
 # A law's errors are gross from this many times the good pixels' variance, and from this deviation in working units.
@@ -17,8 +18,8 @@ _HANDOVER = (0.07, 0.17)
 def solver_share(mixture: Mixture) -> float:
     """Return the solver's weight in the image, from 0 to 1."""
     gross = max(_GROSS * mixture.core.variance, _LEAST_GROSS**2)
-    share = sum(law.share for law in mixture.laws[1:] if law.outlier or law.variance > gross)
-    return float(np.interp(share, _HANDOVER, (0, 1)))
+    wide = [law for law in mixture.laws[1:] if law.outlier or (law.variance > gross and not isinstance(law, Pulses))]
+    return float(np.interp(sum(law.share for law in wide), _HANDOVER, (0, 1)))
 
 
 def blended(by_networks: Outcome, by_solver: Outcome, share: float) -> Outcome:

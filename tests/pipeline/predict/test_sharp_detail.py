@@ -34,6 +34,14 @@ def test_a_field_of_single_photons_keeps_its_light(detector, dark, photons, rng)
     assert restore(frame).image.mean() - dark == pytest.approx(frame.mean() - dark, rel=0.25)
 
 
+def test_lone_amplified_photons_are_named_and_hot_pixels_among_them_still_go(rng):
+    frame, _ = amplified(rng, np.full(SHAPE, 0.02))
+    result = restore(frame)
+    assert "single photons" in result.summary and result.outlier_probability.max() == 0
+    assert result.image.mean() - 300 == pytest.approx(frame.mean() - 300, rel=0.1)
+    assert restore(frame + 1500 * (rng.random(SHAPE) < 0.002)).image.mean() - 300 < 1.2 * (frame.mean() - 300)
+
+
 def test_saturated_spots_stay(rng):
     frame = np.minimum(rng.poisson(0.5 + point_sources(rng, [3000] * 64, 0.85)), 370)
     assert restore(frame).image.sum() == pytest.approx(frame.sum(), rel=0.05)

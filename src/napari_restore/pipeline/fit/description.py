@@ -76,9 +76,9 @@ def _laws(mixture: Mixture, curve: Curve, sampled: Sampled, scale: float) -> tup
             mean = float(np.average(residual, weights=weights[law]))
             spread = float(np.average((residual - mean) ** 2, weights=weights[law])) ** 0.5
             width = max(spread, _LEAST_OUTLIER_WIDTH * laws[0].variance ** 0.5)
-        elif law.kind == "bright":
+        elif law.kind in ("bright", "pulses"):
             mean = width
         # A dense law this much wider than the first marks bad pixels too, as in the papers' models.
-        outlier = law.outlier or (law.variance + mean**2 > 25 * laws[0].variance)
+        outlier = law.outlier or (kind != "pulses" and law.variance + mean**2 > 25 * laws[0].variance)
         parts.append(Component(kind, law.share, mean * scale, width * scale, name, outlier))
     return tuple(parts)

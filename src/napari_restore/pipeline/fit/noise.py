@@ -8,10 +8,10 @@ from ...core.arrays import Array, Mask
 from ...core.filters import smooth
 from ...core.parallel import parallel_map
 from ...models import Family
-from ...noise import Bright, Curve, Gaussian, Mixture, Stuck, Uniform
+from ...noise import Bright, Curve, Gaussian, Laplace, Law, Mixture, Stuck, Uniform
 from ...noise.evidence import Evidence, Level
 from ...noise.outliers import MOST_STUCK_AT_START
-from ...noise.poisson import Poisson
+from ...noise.poisson import Poisson, Pulses
 from ...noise.weighing import E_STEP_CHUNK
 from ..predict.prediction import SUSPECT, Prediction
 from .em import WORTH_A_LAW, Limits, fit, started
@@ -29,6 +29,8 @@ _SKEW_PENALTY = 0.5
 _MOST_ODDS = 1e4
 # A mixture with a uniform law is penalised by this much per outlier, so that bright outliers count as hot pixels.
 _IMPULSE_PENALTY = 0.7
+# At this quantile, the suspects' probability is above this where there are hot pixels, and below it among photons.
+_SUREST, _SURE = 0.9, 0.9
 _ENTRIES, _ROUNDS = 6000, 12  # EM runs on this many pixels, for at most this many rounds.
 # A pixel counts in full from 3 deviations inside a clipping bound, and this little within 2.
 _CLIPPED_WEIGHT = 0.01
@@ -66,13 +68,13 @@ def fit_noise(
     pixels = max(float(evidence.count.sum()), 2.0)
 
     def fitted(family: Family) -> Mixture:
-        dense = sum(not law.outlier for law in family) > 1
+        dense = sum(map(_is_dense, family)) > 1
         start = started((core, *family[1:]), like, evidence)
         return fit(start, evidence, Limits(profile.curve.least**0.5, 1.0, profile.given or not dense), _ROUNDS)
 
     def score(mixture: Mixture) -> float:
         dense = sum(not law.outlier for law in mixture.laws)
-        penalty = pixels * dense * (WORTH_A_LAW + _SKEW_PENALTY * skew)
+        penalty = pixels * (dense * WORTH_A_LAW + sum(map(_is_dense, mixture.laws)) * _SKEW_PENALTY * skew)
         if any(isinstance(law, Uniform) for law in mixture.laws):
             outliers = sum(law.share for law in mixture.laws if law.outlier and law is not mixture.stuck)
             penalty += _IMPULSE_PENALTY * pixels * outliers
@@ -82,7 +84,26 @@ def fit_noise(
     # The Poisson law leaves nothing for another dense one, and noise that hardly shows cannot be split.
     if profile.counted or not profile.resolved:
         tried = [family for family in tried if all(law.outlier for law in family[1:])] or tried
-    return replace(profile, mixture=max(parallel_map(fitted, tried), key=score), usual_suspicion=usual)
+    mixture = max(parallel_map(fitted, tried), key=score)
+    # The outlier laws gain from the screener's choice of pixels, so single photons compete with the core alone.
+    if suspects and not profile.counted and np.quantile(prediction.suspicion.ravel()[eligible > 0], _SUREST) < _SURE:
+        photons = fitted((core, Pulses()))
+        mixture = (
+            photons if score(photons) > max(score(fitted(each)) for each in ((core,), (core, Laplace()))) else mixture
+        )
+    return replace(profile, mixture=mixture, usual_suspicion=usual)
+
+
+def _is_dense(law: Law) -> bool:
+    return not (law.outlier or isinstance(law, Pulses))
+
+
+def holding_light(weights: Array, mixture: Mixture) -> Mask:
+    """Return the pixels that the E-step gives to the narrowest law, or to single photons."""
+    return (
+        sum((each for each, law in zip(weights, mixture.laws, strict=True) if isinstance(law, Pulses)), weights[0])
+        > 0.5
+    )
 
 
 def core_law(profile: NoiseProfile, law: Gaussian) -> Gaussian:

@@ -41,7 +41,7 @@ def quiet_bins(intensity: Array, energy: NoiseTraces, known: KnownNoise, piled: 
     window_weights = np.sqrt(cells(reliability)) * (present > present.max() / 2)
     # Clipped pixels lower a window's energy, which would pass for a lower noise level.
     window_weights *= np.exp(-np.minimum(smooth(cells(piled.astype(np.float32)), _QUIET_WIDTH) / _CLIPPED_SHARE, 12))
-    bins = binned(number, values, square, reliability[used], high_pass)
+    bins = binned(number, values, square, reliability[used], high_pass, known.multiplies)
     extra_slack = _GUESS_SLACK * (1 - float(np.average(reliability, weights=reliability))) ** 4
     for _ in range(2):
         expected = np.minimum(
@@ -59,5 +59,5 @@ def quiet_bins(intensity: Array, energy: NoiseTraces, known: KnownNoise, piled: 
         energy = energy._replace(
             weight=reliability * np.maximum(enlarged(quiet, reliability.shape, CELL), reliability**_LOUD_WEIGHT_POWER)
         )
-        bins = binned(number, values, square, energy.weight[used], high_pass)
+        bins = binned(number, values, square, energy.weight[used], high_pass, known.multiplies)
     return bins, energy

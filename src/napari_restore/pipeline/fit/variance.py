@@ -103,7 +103,9 @@ def bin_numbers(intensity: NDArray) -> NDArray:
     return np.searchsorted(np.union1d(even, low + first * max((high - low) / first, 1) ** fractions), intensity)
 
 
-def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray, high_pass: NDArray) -> Bins:
+def binned(
+    number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray, high_pass: NDArray, multiplies: bool = False
+) -> Bins:
     """Pool pixels by their bins' numbers.
 
     `energy` is the noise's expected square, and `weight` is its reliability. Bins that lie on bright
@@ -127,7 +129,7 @@ def binned(number: NDArray, intensity: NDArray, energy: NDArray, weight: NDArray
     means = pooled(intensity) / counts
     usual = int(np.argmax(counts > counts.max() / 2))
     light = means - means[usual]
-    if (bright := light > 3 * np.sqrt(by_high_pass)).any():
+    if not multiplies and (bright := light > 3 * np.sqrt(by_high_pass)).any():
         gain = np.quantile(by_high_pass[bright] / light[bright], _GAIN_QUANTILE)
         by_high_pass[bright] = np.minimum(
             by_high_pass[bright], by_high_pass[usual] + _HIGH_PASS_SCATTER * gain * light[bright]

@@ -29,6 +29,15 @@ _UNEVEN = 0.3  # The squared relative spread of the variance at which the patche
 _MOST_STEPS = 500
 
 
+def with_data(found: Estimate, cleaned: Array, variance: Array) -> Estimate:
+    """Move an estimate towards the data where it is less sure than they are, as beside a very bright object.
+
+    A posterior is never wider than the likelihood. The network cannot know that, since it is not told the noise.
+    """
+    trust = np.minimum(variance / (found.variance + np.float32(1e-30)), 1)
+    return found._replace(image=cleaned + trust * (found.image - cleaned))
+
+
 def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: NoiseProfile, thorough: bool) -> Estimate:
     """Blend in the patch prior's estimate, which exploits repetition within the image."""
     correlation, image, own = profile.correlation, found.image, np.asarray(noisy.variance)

@@ -13,7 +13,7 @@ from ...priors.patches.filtering import Noisy
 from ...result import Record
 from ..calibration import Calibration
 from ..fit.measurement import Measurement
-from ..fit.noise import pixel_weights, shares
+from ..fit.noise import holding_light, pixel_weights, shares
 from ..fit.profile import NoiseProfile
 from ..predict.joint import estimate
 from ..predict.networks import Estimate
@@ -22,7 +22,7 @@ from ..prepare.setup import Working
 from ..series.fusion import Frame, FrameNoise, fuse
 from ..solution import Solution, Tally
 from .candidates import BlurredData, darkest
-from .polish import at_strength, unclipped, with_patches
+from .polish import at_strength, unclipped, with_data, with_patches
 from .sharpening import sharpened
 
 # The error of a guess without data, for a scene that spans 1. It caps the network's, which is larger deep in a gap.
@@ -147,6 +147,7 @@ class _State:
         saturated = self._observed >= np.float32(profile.bounds[1])
         good, variance = self._denoise(sides)
         cleaned = self._cleaned(good)
+        self.estimate = with_data(self.estimate, cleaned, variance)
         direct = isinstance(self._operator, Identity)
         if plan.quality == "best" or (direct and plan.quality != "fast"):
             noisy = Noisy(cleaned, variance, None, volume)
@@ -229,5 +230,6 @@ class _State:
 
     def _good_pixels(self, suspicion: Array) -> Mask | None:
         """Return the pixels that hold data, less the suspects that EM gives to a wider law; None for all."""
-        good = ((suspicion < SUSPECT) | (self.weights[0] > 0.5)) & (True if self._valid is None else self._valid)
+        good = (suspicion < SUSPECT) | holding_light(self.weights, self._plan.noise.mixture)
+        good &= True if self._valid is None else self._valid
         return None if good.all() else good
