@@ -17,7 +17,7 @@ from napari_restore.core.filters import smooth
 from napari_restore.pipeline.blind.width import fitting_scale
 from napari_restore.pipeline.fit.measurement import measure
 from napari_restore.pipeline.learnt.calibrate import calibrate
-from napari_restore.pipeline.learnt.candidates import candidates
+from napari_restore.pipeline.learnt.deconvolutions import candidates
 from napari_restore.pipeline.learnt.solve import before_deconvolution
 from napari_restore.pipeline.predict.inputs import BASE, optics_summary, sharpening_inputs
 from napari_restore.pipeline.predict.prediction import Optics, predict_sample
@@ -137,12 +137,12 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
     prediction = predict_sample(*prepared.data, Optics.of(prepared.setup.geometry), prepared.levels)
     measured = measure(request, prepared, prediction)
     operator = prepared.setup.geometry.narrowed(fitting_scale(prepared, measured)).operator(prediction.suspicion.shape)
-    data = before_deconvolution(prepared.data, operator, calibrate(request, prepared, measured).plan, prediction)
+    data = before_deconvolution(prepared.data, operator, calibrate(request, prepared, measured).plan, measured)
     if data is None:
         return []
     truth = prepared.setup.units.to_working(np.maximum(truth, bottom)).reshape(data.guide.shape)
     found, examples = candidates(data, operator), []
-    optics = optics_summary(operator.own_share, volume, measured.profile.spectra[0].colour)
+    optics = optics_summary(operator.own_share, volume, measured.profile.spectra[0].in_bands)
     for z in rng.choice(truth.shape[1], _SLICES if volume else 1, replace=False):
         planes, misfits = ([each[0, z] for each in part] for part in found[:2])
         noise, right = (np.sqrt(data.variance[0, z]), np.sqrt(data.guide_variance[0, z])), truth[0, z]

@@ -11,7 +11,7 @@ from objects import MOST_OBJECTS, Planted, plant, probe
 from scenes import between, field
 
 from napari_restore.core.filters import fill, smooth
-from napari_restore.pipeline.predict.inputs import Hint, bands, network_inputs, noise_colour
+from napari_restore.pipeline.predict.inputs import Hint, band_levels, bands, network_inputs
 
 Example = dict[str, NDArray]
 
@@ -42,14 +42,14 @@ def drawn_hint(rng: Generator, exposure: Exposure, frame: NDArray, variance: NDA
     if power < 1e-3:
         noise, power = rng.standard_normal(noise.shape, np.float32), 1.0
     neighbours = float(np.mean(noise[1:] * noise[:-1])) / power, float(np.mean(noise[:, 1:] * noise[:, :-1])) / power
-    colour = noise_colour(np.array([np.mean(band**2) for band in bands(noise)]) / power, neighbours)
+    spectrum = band_levels(np.array([np.mean(band**2) for band in bands(noise)]) / power, neighbours)
     slip = rng.choice([0.3, 1, 3], p=[0.45, 0.45, 0.1])
-    colour += (slip * rng.normal(0, [0.02, 0.07, 0.15, 0.04])).astype(np.float32)
+    spectrum += (slip * rng.normal(0, [0.02, 0.07, 0.15, 0.04])).astype(np.float32)
     # At the true intensity, the variance would give the scene away.
     deviation = smooth(np.broadcast_to(exposure.place, frame.shape), 6) * np.sqrt(
         variance_against(exposure)(smooth(frame, 1))
     )
-    return Hint(deviation * np.float32(np.exp(0.06 * slip * rng.normal())), colour)
+    return Hint(deviation * np.float32(np.exp(0.06 * slip * rng.normal())), spectrum)
 
 
 def _exposure(rng: Generator, library: Library) -> tuple[Exposure, int, list[Planted]]:

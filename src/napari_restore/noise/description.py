@@ -76,8 +76,8 @@ class NoiseFit(Sequence[Component]):
     correlation : tuple of float
         The correlation of neighbouring pixels' noise along Y and X.
     estimated_error : float
-        The root mean square of the result's uncertainty. For a named model it is that of the sample, and NaN under
-        a blur, where `diagnostics.score` gives it.
+        The root mean square of the result's uncertainty. For a lazy result or a named model it is that of the
+        sample. A named model's is NaN under a blur, where `diagnostics.score` gives it.
     unevenness : float
         The factor by which the standard deviation varies over the image, at equal intensity. The other attributes
         describe the least noisy parts.

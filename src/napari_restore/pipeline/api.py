@@ -45,6 +45,7 @@ def restore(
     psf : array, list of array, "auto" or "optics", optional
         The blur, of any size and sum, centred at ``shape // 2``. A list holds one for each channel, "auto"
         finds it from the image, and "optics" computes it from the setting `optics` and from `spacing`.
+        `auto` narrows a PSF that is clearly too wide for the data, and `Result.psf` is the one that was used.
     axes : str, optional
         Letters from T, C, Z, Y, X and S (colour samples). Z, Y and X are restored jointly, S shares its
         edges, and T and C are restored apart. Unset, the last two axes are YX, a trailing axis of 3 or 4 is

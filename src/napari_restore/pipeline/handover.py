@@ -5,9 +5,11 @@ The networks then have too few good neighbours to judge a pixel by, and the pape
 
 import numpy as np
 
-from ..noise import Mixture
 from ..noise.poisson import Pulses
+from .calibration import Calibration
+from .learnt.solve import NetworkPlan
 from .outcome import Outcome
+from .request import Request
 
 # A law's errors are gross from this many times the good pixels' variance, and from this deviation in working units.
 _GROSS, _LEAST_GROSS = 6, 0.03
@@ -15,8 +17,13 @@ _GROSS, _LEAST_GROSS = 6, 0.03
 _HANDOVER = (0.07, 0.17)
 
 
-def solver_share(mixture: Mixture) -> float:
-    """Return the solver's weight in the image, from 0 to 1."""
+def weight_of_solver(request: Request, for_networks: Calibration[NetworkPlan] | None) -> float:
+    """Return the solver's weight in the image, from 0 to 1, given any calibration for the learnt route."""
+    if for_networks is None:
+        return 1.0
+    if request.settings.along_time or not request.model.yields_to_solver:  # The solver cannot use other frames.
+        return 0.0
+    mixture = for_networks.plan.noise.mixture
     gross = max(_GROSS * mixture.core.variance, _LEAST_GROSS**2)
     wide = [law for law in mixture.laws[1:] if law.outlier or (law.variance > gross and not isinstance(law, Pulses))]
     return float(np.interp(sum(law.share for law in wide), _HANDOVER, (0, 1)))

@@ -13,7 +13,7 @@ from .calibration import Calibration
 from .check.notes import measurement_notes
 from .check.verdict import checked
 from .fit.measurement import Measurement, measure
-from .handover import blended, solver_share
+from .handover import blended, weight_of_solver
 from .learnt import calibrate as learnt_fit
 from .learnt import solve as learnt
 from .outcome import Outcome, outcome_of, users_image
@@ -55,25 +55,21 @@ def fit_group(request: Request, group: Index, blur: Blur | None = None) -> Group
     announce("fit")
     prepared = prepare(request, group)
     measured = _predict_and_measure(request, prepared, survey)
-    learnt_calibration = learnt_fit.calibrate(request, prepared, measured) if request.learnt else None
-    share = 1.0
-    if learnt_calibration is not None:  # The solver cannot use the neighbouring frames.
-        yields = request.model.yields_to_solver and not request.settings.along_time
-        share = solver_share(learnt_calibration.plan.noise.mixture) * yields
-    scale = fitting_scale(prepared, measured)
-    notes = [*prepared.notes, *measurement_notes(prepared, measured), *width_notes(scale, narrowed=share < 1)]
-
-    def finished(calibration: Calibration, solution: Solution) -> GroupFit:
-        calibration = replace(calibration, notes=(*notes, *calibration.notes))
-        calibration = checked(calibration, solution, measured.guide, guessed=blur is not None)
+    psf_scale = fitting_scale(prepared, measured)
+    for_networks = learnt_fit.calibrate(request, prepared, measured) if request.learnt else None
+    solver_weight = weight_of_solver(request, for_networks)
+    solved = []
+    if solver_weight > 0:
+        solved.append(_by_solver(request, prepared, measured))
+    if for_networks is not None and solver_weight < 1:
+        solved.append(_by_networks(request, prepared, measured, for_networks, psf_scale))
+    notes = (*prepared.notes, *measurement_notes(prepared, measured), *width_notes(psf_scale, solver_weight < 1))
+    fits = []
+    for calibration, solution in solved:
+        calibration = checked(calibration, solution, measured.guide, notes, guessed=blur is not None)
         whole = outcome_of(solution, prepared.tile, calibration) if prepared.sample.whole else None
-        return GroupFit(group, calibration, blur, whole)
-
-    if learnt_calibration is None or share == 1:
-        return finished(*_by_solver(request, prepared, measured))
-    solved = finished(*_by_solver(request, prepared, measured)) if share else None
-    fit = finished(*_by_networks(request, prepared, measured, learnt_calibration, scale))
-    return fit if solved is None else _with_partner(fit, solved, share)
+        fits.append(GroupFit(group, calibration, blur, whole))
+    return fits[0] if len(fits) == 1 else _blended_fit(fits[0], fits[1], solver_weight)
 
 
 def _predict_and_measure(request: Request, prepared: Prepared, survey: Survey | None) -> Measurement:
@@ -97,7 +93,8 @@ def _by_networks(
         return calibration, learnt.first_solution(tile.data, operator, calibration.plan, measured)
     with shown_as(partial(users_image, tile, setup, operator, measured.floor) if prepared.sample.whole else None):
         announce("trial")
-        return calibration, learnt.solve(tile.data, operator, calibration, prediction=measured.prediction)
+        solution = learnt.solve(tile.data, operator, calibration, measured=measured)
+    return replace(calibration, tally=solution.tally), solution
 
 
 def _by_solver(request: Request, prepared: Prepared, measured: Measurement) -> tuple[Calibration, Solution]:
@@ -112,9 +109,10 @@ def _by_solver(request: Request, prepared: Prepared, measured: Measurement) -> t
     return calibration if run is None else replace(calibration, tally=solution.tally), solution
 
 
-def _with_partner(fit: GroupFit, solved: GroupFit, share: float) -> GroupFit:
-    whole = None if fit.whole is None or solved.whole is None else blended(fit.whole, solved.whole, share)
-    return fit._replace(calibration=replace(fit.calibration, partner=(solved.calibration, share)), whole=whole)
+def _blended_fit(by_solver: GroupFit, by_networks: GroupFit, weight: float) -> GroupFit:
+    whole = by_networks.whole and by_solver.whole and blended(by_networks.whole, by_solver.whole, weight)
+    calibration = replace(by_networks.calibration, partner=(by_solver.calibration, weight))
+    return by_networks._replace(calibration=calibration, whole=whole)
 
 
 def restore_tile(pixels: Pixels, calibration: Calibration) -> Outcome:

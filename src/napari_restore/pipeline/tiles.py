@@ -21,6 +21,8 @@ _BLUR_MARGINS = 3
 _PLANE_TILE, _VOLUME_TILE = 1_300_000, 4_000_000  # In pixels. They waste little on margins, and are quick to look at.
 # Tiles are not cut further once their kept part is below this share of a margin along every axis.
 _LEAST_KEPT = 0.25
+# Nor are they cut for a handy size alone once it is below so many margins, or along an axis of so few pixels.
+_LEAST_HANDY_KEPT, _SHORTEST_CUT = 8, 8
 
 
 class Tile(NamedTuple):
@@ -48,6 +50,7 @@ class Tile(NamedTuple):
 def overlap(request: Request) -> tuple[int, ...]:
     """Return how far tiles reach past what they keep along Z, Y and X."""
     reaches = zip(request.blur_reach(), request.spacing, strict=True)
+    # `auto` declares the patch prior, whose reach serves the networks too.
     reach = request.model.prior.reach + _DRIFT_MARGIN * request.settings.along_time
     return tuple(min(_BLUR_MARGINS * blur, blur + 48) + int(np.ceil(reach / max(size, 1))) for blur, size in reaches)
 
@@ -77,7 +80,8 @@ def tile_edges(request: Request, lazy: bool) -> list[list[int]]:
     """Return the edges of the tiles' kept parts along Z, Y and X, for a run that is `lazy` or in memory.
 
     Tiles are as large as the memory limit allows, which a lazy run shares among the cores. They are kept to a handy
-    size as well where they are looked at one by one, and for the networks, to which they cost nothing.
+    size as well where they are looked at one by one, and for the networks, to which they cost nothing. Under a
+    wide PSF they stay larger than that, or most of the work would go on their margins.
     """
     limit = memory_limit(request) / (cores() if lazy else 1)
     handy = _VOLUME_TILE if request.layout.size("Z") > 1 else _PLANE_TILE
@@ -88,10 +92,10 @@ def tile_edges(request: Request, lazy: bool) -> list[list[int]]:
         inner = -(-frame // counts)
         outer = np.minimum(inner + np.minimum(counts - 1, 2) * margins, frame)
         needed = working_bytes(request, tuple(outer))
-        in_margins = np.where(inner > 8, inner / np.maximum(margins, 1), 0)
+        in_margins = np.where(inner > _SHORTEST_CUT, inner / np.maximum(margins, 1), 0)
         if request.settings.abel_axis is not None:  # Each line needs the whole of its width.
             in_margins[:] = 0
-        if needed <= limit and (outer.prod() <= most_pixels or in_margins.max() < 8):
+        if needed <= limit and (outer.prod() <= most_pixels or in_margins.max() < _LEAST_HANDY_KEPT):
             return [[*range(0, int(n), int(step)), int(n)] for n, step in zip(frame, inner, strict=True)]
         if in_margins.max() < _LEAST_KEPT:
             raise ValueError(

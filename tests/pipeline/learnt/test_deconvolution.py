@@ -9,7 +9,7 @@ from skimage.restoration import richardson_lucy
 
 from napari_restore import psf, restore, simulate
 from napari_restore.operators import convolution
-from napari_restore.pipeline.learnt.candidates import BlurredData, candidates
+from napari_restore.pipeline.learnt.deconvolutions import BlurredData, candidates
 
 
 @every_model

@@ -2,6 +2,10 @@
 
 A scene's power is a power law of the frequency that may level off at low ones, with its own amplitude in each
 direction. What falls faster than that, or has zeros, is blur. The fit maximises Whittle's likelihood.
+
+References
+----------
+`WhittleEst`, in the R package longmemo, fits a spectrum to a time series' periodogram in the same way.
 """
 
 from itertools import combinations_with_replacement

@@ -1,1 +1,1 @@
-"""Check: a result's uncertainty, and what its user should be told."""
+"""Check: what is wrong with a restored sample, and what its user should be told."""

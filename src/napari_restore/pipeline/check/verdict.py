@@ -36,14 +36,17 @@ class Verdict(NamedTuple):
     error: float = float("nan")
 
 
-def checked(calibration: Calibration, solution: Solution, guide: Guide, guessed: bool) -> Calibration:
-    """Return a calibration with the verdict on its sample's solution, unless that was stopped early."""
+def checked(
+    calibration: Calibration, solution: Solution, guide: Guide, notes: tuple[str, ...], guessed: bool
+) -> Calibration:
+    """Return a calibration with the `notes` on its data, and the verdict on its sample unless that stopped early."""
+    notes = (*notes, *calibration.notes)
     if stopping():
-        return calibration
-    verdict, noise = judge(solution, guide, calibration.setup.geometry, guessed), calibration.noise
-    if solution.variance is None:  # Otherwise the uncertainty itself gives the error.
-        noise = replace(noise, estimated_error=verdict.error * calibration.setup.units.scale)
-    return replace(calibration, noise=noise, notes=(*calibration.notes, *verdict.notes), hold_back=verdict.hold_back)
+        return replace(calibration, notes=notes)
+    verdict = judge(solution, guide, calibration.setup.geometry, guessed)
+    error = verdict.error if solution.variance is None else float(np.mean(solution.variance, dtype=float)) ** 0.5
+    noise = replace(calibration.noise, estimated_error=error * calibration.setup.units.scale)
+    return replace(calibration, noise=noise, notes=(*notes, *verdict.notes), hold_back=verdict.hold_back)
 
 
 def _kept(solution: Solution, guide: Guide) -> Mask:

@@ -45,7 +45,7 @@ def restore_lazily(request: Request, stop: threading.Event | None = None) -> Res
         return fit if room >= 0 else fit._replace(whole=None)
 
     plan = make_plan(request, lazy=True, fitter=fit_and_keep)
-    packed = _graph(plan, _TileSolver(plan, cached_bytes, stop))
+    packed = _graph(plan, _TileCache(plan, cached_bytes, stop))
     end = 2 + len(plan.weight_names)
     uncertainty = packed[end] if plan.knows_uncertainty else None
     pattern = packed[-1] if gives_pattern(request.settings) else None
@@ -56,7 +56,7 @@ def restore_lazily(request: Request, stop: threading.Event | None = None) -> Res
     return assemble(plan, arrays, observed, tally_of_samples(plan))
 
 
-class _TileSolver:
+class _TileCache:
     """Restores tiles, and keeps the latest so that a tile's image, residual and weights cost one solve."""
 
     def __init__(self, plan: Plan, cached_bytes: float = 0, stop: threading.Event | None = None) -> None:
@@ -94,7 +94,7 @@ class _TileSolver:
         return np.stack([part for part in (image, residual, *weights, *others) if part is not None])
 
 
-def _graph(plan: Plan, solver: _TileSolver) -> da.Array:
+def _graph(plan: Plan, solver: _TileCache) -> da.Array:
     """Return the tiles' stacked outcomes as one array, with the stack as its first axis."""
     request, name = plan.request, f"restore-{uuid.uuid4().hex}"
     spatial = dict(zip("ZYX", plan.edges, strict=True))

@@ -12,6 +12,7 @@ from ..prepare.levels import clipping_bounds
 from ..prepare.spikes import SPIKE_HEIGHT
 from ..prepare.units import Units
 from ..request import Request
+from .energy import noise_energy
 from .profile import NoiseProfile, fit_profile
 from .variance import KnownNoise
 
@@ -50,8 +51,8 @@ class Measurement(NamedTuple):
     ----------
     known, levels, prediction, profile
         See their classes.
-    variance : array
-        The noise's variance at each pixel.
+    variance, variance_map : array
+        The noise's variance at each pixel, and the factor of it that depends on the place.
     guide : Guide
     cleaned, sound : array
         The data with their outliers replaced, and the pixels that hold data and are not saturated.
@@ -64,6 +65,7 @@ class Measurement(NamedTuple):
     prediction: Prediction
     profile: NoiseProfile
     variance: Array
+    variance_map: Array
     guide: Guide
     cleaned: Array
     sound: Mask
@@ -75,8 +77,10 @@ def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Mea
     setup, levels, (observed, valid) = prepared.setup, prepared.levels, prepared.tile.data
     known = _known(request, setup.units, prepared.step)
     found, seen = prediction.estimate, prediction.seen
-    profile = fit_profile(observed, prediction, known, clipping_bounds(levels, prediction.stuck))
-    variance = profile.variance_map(observed, prediction) * profile.variance_at(found.image)
+    energy = noise_energy(observed, found, seen)
+    profile = fit_profile(observed, prediction, energy, known, clipping_bounds(levels, prediction.stuck))
+    variance_map = profile.variance_map(observed, prediction, energy)
+    variance = variance_map * profile.variance_at(found.image)
     clear = sound = (observed < profile.bounds[1]) & (True if valid is None else valid)
     if profile.clipped_deviations[0]:  # The guide is the mean of clipped values, which a result may rightly be below.
         clear = sound & (found.image > profile.bounds[0] + 2 * profile.clipped_deviations[0])
@@ -88,7 +92,7 @@ def measure(request: Request, prepared: Prepared, prediction: Prediction) -> Mea
         profile = profile.with_outliers(
             _outliers_power((observed - cleaned) * (True if valid is None else valid), setup.geometry.direct)
         )
-    return Measurement(known, levels, prediction, profile, variance, guide, cleaned, sound, floor)
+    return Measurement(known, levels, prediction, profile, variance, variance_map, guide, cleaned, sound, floor)
 
 
 def _outliers_power(heights: Array, direct: bool) -> float:

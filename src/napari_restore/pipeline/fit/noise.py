@@ -47,7 +47,8 @@ def fit_noise(
     """Fit each family of laws, and return the profile with the one that has the best penalised likelihood.
 
     `variance` is that of good pixels. They count where the estimate's variance is well below it, since elsewhere
-    the estimate's errors would look like long tails of the noise.
+    the estimate's errors would look like long tails of the noise. Suspects are taken for single photons, and not for
+    hot pixels, where they are doubtful and `Pulses` explains the other pixels' tail too.
     """
     eligible = _outlier_eligibility(prediction.suspicion.reshape(-1))
     usual = max(float(eligible.mean()), 1 / observed.size)
@@ -85,13 +86,16 @@ def fit_noise(
     if profile.counted or not profile.resolved:
         tried = [family for family in tried if all(law.outlier for law in family[1:])] or tried
     mixture = max(parallel_map(fitted, tried), key=score)
-    # The outlier laws gain from the screener's choice of pixels, so single photons compete with the core alone.
-    if suspects and not profile.counted and np.quantile(prediction.suspicion.ravel()[eligible > 0], _SUREST) < _SURE:
-        photons = fitted((core, Pulses()))
-        mixture = (
-            photons if score(photons) > max(score(fitted(each)) for each in ((core,), (core, Laplace()))) else mixture
-        )
+    if suspects and not profile.counted and _may_be_photons(prediction.suspicion.ravel()[eligible > 0]):
+        # The outlier laws gain from the screener's choice of pixels, so photons compete only with the other laws.
+        rivals = [fitted(family) for family in ((core,), (core, Laplace()), (core, Pulses()))]
+        mixture = rivals[-1] if max(rivals, key=score) is rivals[-1] else mixture
     return replace(profile, mixture=mixture, usual_suspicion=usual)
+
+
+def _may_be_photons(suspicions: Array) -> bool:
+    """Tell whether the screener is sure of hardly any of its suspects, as among the uneven pulses of photons."""
+    return bool(np.quantile(suspicions, _SUREST) < _SURE)
 
 
 def _is_dense(law: Law) -> bool:

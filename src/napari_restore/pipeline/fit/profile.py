@@ -141,7 +141,7 @@ class NoiseProfile:
     @property
     def shapes(self) -> list[tuple[float, Array]]:
         """Each colour's share of the variance and its spectrum, as the network is told them."""
-        return [(each.factor, each.colour) for each in self.spectra]
+        return [(each.factor, each.in_bands) for each in self.spectra]
 
     def variance_map(self, observed: Array, prediction: Prediction, energy: NoiseTraces | None = None) -> Array:
         """Return how much larger the variance is at each place than the intensity there accounts for."""
@@ -153,27 +153,31 @@ class NoiseProfile:
 
 
 def fit_profile(
-    observed: Array, prediction: Prediction, known: KnownNoise, bounds: tuple[float, float]
+    observed: Array, prediction: Prediction, energy: NoiseTraces, known: KnownNoise, bounds: tuple[float, float]
 ) -> NoiseProfile:
     """Measure the noise of data whose values pile up at `bounds`."""
     estimate, seen = prediction.estimate, prediction.seen
-    profile = _fitted(observed, prediction, known, bounds, may_count=True)
+    profile = _fitted(observed, prediction, energy, known, bounds, may_count=True)
     if not profile.counted or max(profile.correlation.neighbours) <= _MOST_COUNTED_CORRELATION:
         return profile
     # Correlated noise can match a Poisson law by chance, but counted photons are uncorrelated.
     residual = (observed - estimate.image) * (True if seen is None else seen)
     steps = min(float(np.mean(np.diff(residual, axis=axis) ** 2)) for axis in (-2, -1))
     if 1 - steps / (2 * np.mean(residual**2) + 1e-30) > _MOST_COUNTED_CORRELATION / 2:
-        return _fitted(observed, prediction, known, bounds, may_count=False)
+        return _fitted(observed, prediction, energy, known, bounds, may_count=False)
     # The spectrum was that of the estimate's smooth error on an empty ground, and not that of the photons.
     return replace(profile, spectra=(WHITE_SPECTRUM,) * len(profile.spectra))
 
 
 def _fitted(
-    observed: Array, prediction: Prediction, known: KnownNoise, bounds: tuple[float, float], may_count: bool
+    observed: Array,
+    prediction: Prediction,
+    everywhere: NoiseTraces,
+    known: KnownNoise,
+    bounds: tuple[float, float],
+    may_count: bool,
 ) -> NoiseProfile:
     estimate, seen = prediction.estimate, prediction.seen
-    everywhere = noise_energy(observed, estimate, seen)
     bins, quiet = quiet_bins(estimate.image, everywhere, known, (observed <= bounds[0]) | (observed >= bounds[1]))
     by_high_pass = high_pass_bins(estimate.image + everywhere.residual, everywhere)
     lowest = float(observed.min(where=True if seen is None else seen, initial=np.inf))

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ...core.arrays import Array
 from ...noise.correlation import WHITE, Correlation
-from ..predict.inputs import WHITE_BANDS, bands, noise_colour
+from ..predict.inputs import WHITE_BANDS, band_levels, bands
 
 _GRID = 32  # Fine enough for noise that is correlated over several pixels.
 # The frequency at which each band passes most, in cycles per pixel.
@@ -33,7 +33,7 @@ class Spectrum(NamedTuple):
 
     factor: float
     correlation: Correlation
-    colour: Array
+    in_bands: Array
     bias_factor: float = 1.0
 
 
@@ -68,8 +68,8 @@ def fit_spectrum(residual: Array, variance: Array, band_variances: Array, weight
     share = _ramp(departure, _SCENE_CORRELATION) * _ramp(weight.sum(), _LEAST_TOTAL_WEIGHT)
     bias_factor = white + share * (1 - white)
     correlation = Correlation((white + share * (found.power - white)) / bias_factor) if share else WHITE
-    colour = np.float32(share) * noise_colour(estimated_power / power, found.neighbours)
-    return Spectrum(power, correlation, colour, bias_factor)
+    in_bands = np.float32(share) * band_levels(estimated_power / power, found.neighbours)
+    return Spectrum(power, correlation, in_bands, bias_factor)
 
 
 def _ramp(value: float, least: float) -> float:

@@ -13,7 +13,7 @@ from ..predict.prediction import Optics
 from ..prepare.group import Prepared
 from ..request import Request
 from ..solution import Tally
-from .candidates import TV_STRENGTHS, darkest
+from .deconvolutions import TV_STRENGTHS, darkest
 from .solve import NetworkPlan
 
 # The λ at which total variation smooths about as much as the network, times the noise's deviation.

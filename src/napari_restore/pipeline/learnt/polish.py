@@ -39,7 +39,7 @@ def with_data(found: Estimate, cleaned: Array, variance: Array) -> Estimate:
 
 
 def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: NoiseProfile, thorough: bool) -> Estimate:
-    """Blend in the patch prior's estimate, which exploits repetition within the image."""
+    """Blend in WNNM and then BM3D's Wiener step, which exploit repetition. `priors.patches` has their references."""
     correlation, image, own = profile.correlation, found.image, np.asarray(noisy.variance)
     variance = noisy.variance if good is None else np.where(good, noisy.variance, found.variance)
     noisy = replace(noisy, variance=variance, example=None if correlation.white else correlation.sample(image.shape))
@@ -69,7 +69,7 @@ def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: Nois
 
 
 def unclipped(found: Estimate, profile: NoiseProfile) -> Estimate:
-    """Turn the mean of clipped values into the value whose noise, clipped, has that mean.
+    """Turn the mean of clipped values into the value whose noise, clipped, has that mean: a censored Gaussian's.
 
     A clipped pixel says only that its value lay beyond the bound. The result stays within the bounds, since the
     data cannot tell how far beyond them it is.

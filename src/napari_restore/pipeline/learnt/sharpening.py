@@ -6,11 +6,11 @@ from ...core.arrays import ABSENT, Array
 from ...operators import Operator
 from ..predict.inputs import optics_summary
 from ..predict.networks import Estimate, sharpen_planes
-from .candidates import BlurredData, candidates, with_its_light
+from .deconvolutions import BlurredData, candidates, flux_conserved
 
 
-def sharpened(data: BlurredData, operator: Operator, colour: Array, emitted: bool) -> tuple[Estimate, Array]:
-    """Return the sharp image for noise of a given `noise_colour`, and a guess at the scene beyond the frame.
+def sharpened(data: BlurredData, operator: Operator, spectrum: Array, emitted: bool) -> tuple[Estimate, Array]:
+    """Return the sharp image for noise of a given `band_levels`, and a guess at the scene beyond the frame.
 
     Light that is `emitted`, as in fluorescence, only adds to the background. Other scenes may have dark detail.
     """
@@ -24,9 +24,9 @@ def sharpened(data: BlurredData, operator: Operator, colour: Array, emitted: boo
         data.variance.reshape(stack),
         data.guide_variance.reshape(stack),
         data.dark,
-        optics_summary(operator.own_share, blurs_volume, colour),
+        optics_summary(operator.own_share, blurs_volume, spectrum),
     )
-    image = with_its_light(image.reshape(shape), beyond, data, operator)
+    image = flux_conserved(image.reshape(shape), beyond, data, operator)
     if emitted:
         image = np.maximum(image, np.minimum(data.guide, np.float32(background)))
     return Estimate(image, variance.reshape(shape), ABSENT), beyond

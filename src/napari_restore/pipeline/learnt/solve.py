@@ -17,11 +17,11 @@ from ..fit.noise import holding_light, pixel_weights, shares
 from ..fit.profile import NoiseProfile
 from ..predict.joint import estimate
 from ..predict.networks import Estimate
-from ..predict.prediction import SUSPECT, Optics, Prediction, predict_tile
+from ..predict.prediction import SUSPECT, Optics, predict_tile
 from ..prepare.setup import Working
 from ..series.fusion import Frame, FrameNoise, fuse
 from ..solution import Solution, Tally
-from .candidates import BlurredData, darkest
+from .deconvolutions import BlurredData, darkest
 from .polish import at_strength, unclipped, with_data, with_patches
 from .sharpening import sharpened
 
@@ -67,10 +67,10 @@ def solve(
     operator: Operator,
     calibration: Calibration[NetworkPlan],
     sides: Sequence[Sequence[Working]] = (),
-    prediction: Prediction | None = None,
+    measured: Measurement | None = None,
 ) -> Solution:
-    """Restore a tile, helped by any earlier and later frames. A sample brings its `prediction` along."""
-    state, floor = _State(*data, operator, calibration.plan, prediction), calibration.floor
+    """Restore a tile, helped by any earlier and later frames. A sample brings what was `measured` on it."""
+    state, floor = _State(*data, operator, calibration.plan, measured), calibration.floor
 
     def current() -> Array:
         return state.estimate.image if floor is None else np.maximum(state.estimate.image, np.float32(floor))
@@ -101,10 +101,10 @@ def first_solution(data: Working, operator: Operator, plan: NetworkPlan, measure
 
 
 def before_deconvolution(
-    data: Working, operator: Operator, plan: NetworkPlan, prediction: Prediction | None = None
+    data: Working, operator: Operator, plan: NetworkPlan, measured: Measurement
 ) -> BlurredData | None:
     """Return what `solve` would deconvolve, or None where the operator has no blur. Training starts from it."""
-    return _State(*data, operator, plan, prediction).denoise(())
+    return _State(*data, operator, plan, measured).denoise(())
 
 
 class _State:
@@ -127,10 +127,10 @@ class _State:
     """
 
     def __init__(
-        self, observed: Array, valid: Mask | None, operator: Operator, plan: NetworkPlan, prediction: Prediction | None
+        self, observed: Array, valid: Mask | None, operator: Operator, plan: NetworkPlan, measured: Measurement | None
     ) -> None:
         self._observed, self._valid, self._operator, self._plan = observed, valid, operator, plan
-        self._prediction, self.changes = prediction, list[float]()
+        self._measured, self.changes = measured, list[float]()
         self.beyond: Array | None = None
         self.denoised: Array | None = None
         self.offsets: Array | None = None
@@ -138,8 +138,8 @@ class _State:
         self.estimate = Estimate(observed, variance, ABSENT)
         portions = shares(plan.noise.mixture)
         self.weights = np.broadcast_to(portions.reshape(-1, 1, 1, 1, 1), (len(portions), *observed.shape))
-        if prediction is not None:
-            self._accept(prediction.estimate)
+        if measured is not None:
+            self._accept(measured.prediction.estimate)
 
     def denoise(self, sides: Sequence[Sequence[Working]]) -> BlurredData | None:
         """Denoise with the help of any earlier and later frames, and return what is left to deconvolve."""
@@ -168,17 +168,18 @@ class _State:
     def deconvolve(self, data: BlurredData) -> None:
         """Undo the blur."""
         profile, self.denoised = self._plan.noise, data.guide
-        found, self.beyond = sharpened(data, self._operator, profile.spectra[0].colour, self._plan.emitted)
+        found, self.beyond = sharpened(data, self._operator, profile.spectra[0].in_bands, self._plan.emitted)
         self._accept(found._replace(image=np.maximum(found.image, np.float32(profile.bounds[0]))))
 
     def _denoise(self, sides: Sequence[Sequence[Working]]) -> tuple[Mask | None, Array]:
         """Take E-steps and estimates in turn, and return the good pixels and their noise's variance."""
         observed, profile = self._observed, self._plan.noise
-        prediction, self._prediction = self._prediction, None
-        if prediction is None:
+        if self._measured is not None:
+            prediction, variance_map = self._measured.prediction, self._measured.variance_map
+        else:
             prediction = predict_tile(observed, self._valid, self._plan.optics, profile.stuck, profile.basis)
             self._accept(prediction.estimate)
-        variance_map = profile.variance_map(observed, prediction)
+            variance_map = profile.variance_map(observed, prediction)
         for number in range(_MOST_ROUNDS):
             variance = variance_map * profile.variance_at(self.estimate.image)
             self.weights = pixel_weights(observed, self._valid, prediction, profile, variance)

@@ -50,12 +50,12 @@ class Hint(NamedTuple):
     ----------
     deviation : array
         Its standard deviation at each pixel.
-    colour : array
-        See `noise_colour`. All four are zero for white noise.
+    spectrum : array
+        See `band_levels`. All four are zero for white noise.
     """
 
     deviation: Array
-    colour: Array
+    spectrum: Array
 
 
 class Inputs(NamedTuple):
@@ -85,7 +85,7 @@ def bands(image: Array) -> list[Array]:
     return [levels[number] - levels[number + 1] for number in range(len(BAND_WIDTHS))]
 
 
-def noise_colour(band_powers: Array, neighbours: tuple[float, float]) -> Array:
+def band_levels(band_powers: Array, neighbours: tuple[float, float]) -> Array:
     """Return a spectrum as the network reads it.
 
     That is the log of its deviation in each band over that of white noise, and how much more neighbours
@@ -175,7 +175,7 @@ def _ratios(plane: Array, known: Mask | None, hint: Hint | None) -> Inputs:
     context = np.zeros((7, *unit[::2, ::2].shape), np.float32)
     context[0], context[1] = (np.clip(np.log(each[::2, ::2]), -12, 12) for each in (unit / contrast, high_pass / unit))
     if hint is not None:
-        context[2], context[3:] = 1, hint.colour[:, None, None]
+        context[2], context[3:] = 1, hint.spectrum[:, None, None]
     removals = np.stack([plane - median3(plane), fine, passed, passed + broad]) / unit
     return Inputs(np.stack(detail), context, removals, unit)
 
@@ -243,6 +243,6 @@ def sharpening_inputs(
     return Inputs(detail, context.astype(np.float32), changes, unit)
 
 
-def optics_summary(own_share: float, volume: bool, colour: Array) -> Array:
+def optics_summary(own_share: float, volume: bool, spectrum: Array) -> Array:
     """Return how wide the blur is, whether it is in 3-D, and how correlated the noise is."""
-    return np.array([np.log(own_share) / 2 + 2, volume, colour[1]], np.float32)
+    return np.array([np.log(own_share) / 2 + 2, volume, spectrum[1]], np.float32)

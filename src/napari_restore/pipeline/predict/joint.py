@@ -1,7 +1,8 @@
 """Estimating the colours of an image together.
 
-The network takes one colour. The Karhunen–Loève transform gathers what the colours share into one plane and leaves
-mostly noise in the rest, so each is easier than any of the originals. Colours that share nothing stay apart.
+The network takes one colour. The Karhunen–Loève transform, or principal component analysis, gathers what the colours
+share into one plane and leaves mostly noise in the rest, so each is easier than any of the originals. Colours that
+share nothing stay apart.
 """
 
 from collections.abc import Sequence
@@ -52,7 +53,7 @@ def estimate(
     variance : array, optional
         The noise's at each pixel. Without it, the network is told nothing.
     shapes : sequence
-        For each colour of the basis, a factor for that variance and the noise's `noise_colour`.
+        For each colour of the basis, a factor for that variance and the noise's `band_levels`.
 
     Returns
     -------
@@ -73,5 +74,5 @@ def estimate(
     if variance is not None:
         factors = np.array([factor for factor, _ in shapes], np.float32).reshape(-1, 1, 1, 1)
         deviation = np.sqrt(factors * mixed(basis**2, variance))
-    found = estimate_planes(mixed(basis, observed), known, volume, deviation, [colour for _, colour in shapes])
+    found = estimate_planes(mixed(basis, observed), known, volume, deviation, [levels for _, levels in shapes])
     return Estimate(mixed(basis.T, found.image), mixed(basis.T**2, found.variance), found.band_variances)

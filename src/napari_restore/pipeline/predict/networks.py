@@ -66,11 +66,11 @@ def outlier_probability(data: Array, known: Mask | None, sharpness: float) -> Ar
 
 
 def estimate_planes(
-    data: Array, known: Mask | None, volume: bool, deviation: Array | None = None, colours: Sequence[Array] = ()
+    data: Array, known: Mask | None, volume: bool, deviation: Array | None = None, spectra: Sequence[Array] = ()
 ) -> Estimate:
     """Estimate (S, Z, Y, X) from the `known` pixels, each plane of a `volume` with the help of those beside it.
 
-    The network finds the noise by itself, unless it is told a `Hint`: the `deviation`, and one of `colours` for each S.
+    The network finds the noise by itself, unless it is told a `Hint`: the `deviation`, and one of `spectra` for each S.
     """
     filled, reach = data if known is None else fill(data, known), RINGS if volume else 0
     image, variance = np.empty(data.shape, np.float32), np.empty(data.shape, np.float32)
@@ -79,7 +79,7 @@ def estimate_planes(
     def run(piece: _Piece) -> None:
         colour, z, y, x = piece.outer
         planes = filled[colour, max(z - reach, 0) : z + reach + 1, y, x]
-        hint = None if deviation is None else Hint(deviation[piece.outer], colours[colour])
+        hint = None if deviation is None else Hint(deviation[piece.outer], spectra[colour])
         detail, context, removals, unit = network_inputs(planes, min(z, reach), _known_in(known, piece), hint)
         noise, logs = (
             each[:, *piece.kept] for each in _run("estimator", detail=detail, context=context, removals=removals)

@@ -141,7 +141,12 @@ class Tracker:
         return np.log1p(squares / _OUTLYING**2), warp.inside
 
     def _moved(self, motion: Motion, residual: Array, precision: Array) -> Motion:
-        """Take a Lucas–Kanade step for the whole frame, and then one for each area."""
+        """Take a Lucas–Kanade step for the whole frame, and then one for each area.
+
+        References
+        ----------
+        `skimage.registration.optical_flow_ilk` is the iterative form, with a window at each pixel.
+        """
 
         def pooled(values: Array) -> Array:
             return CELL**2 * cells(values.sum(axis=0))

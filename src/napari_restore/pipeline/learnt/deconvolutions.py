@@ -1,7 +1,8 @@
 """Deconvolutions that err in different ways, from the most regularised to the least.
 
 Richardson–Lucy suits sparse and smooth scenes over any range of brightness, and total variation suits flat ones.
-All but the first conserve the total light, through their likelihood.
+All but the first conserve the total light, through their likelihood. The sharpener was trained on these very
+candidates, in this order, so a change of their steps or strengths calls for a round of training.
 
 References
 ----------
@@ -22,7 +23,7 @@ from ...operators import Operator
 from ...priors import TotalVariation
 from ...solver import Solver
 
-# Accelerated Richardson–Lucy steps before each candidate; n of them do about as much as n²/3 plain ones. The first
+# Accelerated Richardson–Lucy steps from each candidate to the next; n do about as much as n²/3 plain ones. The first
 # fit the denoised data, and the later ones the data themselves, which still hold what the denoiser took for noise.
 _GUIDED_STEPS, _RAW_STEPS = (5, 9), (14, 30)
 # λ times the noise's deviation, for a scene with little detail and for one with much, and the steps for each.
@@ -33,7 +34,7 @@ _MISFIT_WIDTH = 2.5  # A window of about 80 pixels.
 _APERTURE = 4.0  # Wide enough to hold a small object's light, and to average its noise.
 _UNDERSHOOTS = 0.005  # The share of the guide's lowest values that `darkest` ignores.
 _DIM = 0.05  # The share of the guide's lowest values on which the background is measured.
-# The steps at which the background is fitted. At every step, it would make up for haze that the next ones remove.
+# The background is fitted after so many steps in all. At every step, it would make up for haze that the next remove.
 _BACKGROUND_STEPS = (4, 8, 12)
 _HARDLY_SEEN = 0.02  # A point's steps are halved where only this share of its light falls on valid pixels.
 _LEAST_LIGHT = np.float32(1e-3)  # The floor of the light, as a share of the noise's least deviation.
@@ -132,7 +133,7 @@ def candidates(data: BlurredData, operator: Operator) -> Candidates:
     return Candidates([data.guide, *images], list(misfits), solver.image, float(lucy.background))
 
 
-def with_its_light(image: Array, beyond: Array, data: BlurredData, operator: Operator) -> Array:
+def flux_conserved(image: Array, beyond: Array, data: BlurredData, operator: Operator) -> Array:
     """Restore the local brightness of a blend of deconvolutions, by a Richardson–Lucy step from it."""
     start = beyond.copy()
     start[operator.interior] = image
