@@ -9,7 +9,7 @@ from examples import Example, drawn_known
 from library import Library
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scenes import SIDE, between, stars
+from scenes import SIDE, between, bodies, fibres, spots, stars, walls
 from scipy import ndimage, signal
 
 from napari_restore import Settings, psf
@@ -28,6 +28,7 @@ from napari_restore.pipeline.request import Request
 _TILE, _CROP = 56, 112
 _HAZE_MARGIN = np.array([5, 20, 20])  # Light also comes from beyond a stack.
 _VOLUME_SHARE, _SLICES = 0.26, 11
+_STAIN_SHARE = 0.4  # Of the examples. Without them, the network roughens bright spots and membranes.
 _SCENES_PER_FRAME = 4  # Deconvolving is slow, so fewer frames are made than the library has scenes, and used again.
 
 
@@ -61,9 +62,16 @@ def _as_known(rng: Generator, kernel: NDArray) -> NDArray:
     return given / given.sum()
 
 
-def _planar(rng: Generator, library: Library) -> tuple[Exposure, NDArray, NDArray]:
+def _stain(rng: Generator) -> tuple[NDArray, bool]:
+    """Draw soft, bright structures on a dark ground, as `Library.plane` would give them."""
+    scene = (spots, fibres, walls, bodies)[rng.integers(4)](rng) if rng.random() < 0.8 else stars(rng, SIDE, 0.5)
+    scene = np.minimum(scene, scene.max() * rng.choice([1, between(rng, 0.1, 0.7)], p=[0.7, 0.3]))
+    scene = smooth(scene, between(rng, 0.5, 1.6))
+    return scene / (scene.max() + 1e-12), True
+
+
+def _planar(rng: Generator, scene: NDArray, soft: bool) -> tuple[Exposure, NDArray, NDArray]:
     """Return a blurred frame, the sharp truth in its units, and the PSF that a user gives."""
-    scene, soft = library.plane(rng)
     if rng.random() < (0.15 if soft else 0.35):
         scene = smooth(scene, between(rng, 0.4, 2.5))
     if rng.random() < 0.22:
@@ -123,10 +131,10 @@ def _solid(rng: Generator) -> tuple[Exposure, NDArray, NDArray]:
     return Exposure(frame, light), scene[inside] + ground, given
 
 
-def _examples(rng: Generator, library: Library) -> list[Example]:
+def _examples(rng: Generator, library: Library, stains: bool) -> list[Example]:
     """Return for each tile of a frame the inputs, the right change in their unit, and three weights for its error."""
-    volume = rng.random() < _VOLUME_SHARE
-    exposure, truth, kernel = _solid(rng) if volume else _planar(rng, library)
+    volume = not stains and rng.random() < _VOLUME_SHARE
+    exposure, truth, kernel = _solid(rng) if volume else _planar(rng, *(_stain(rng) if stains else library.plane(rng)))
     frame, known = exposure.frame, None if volume else drawn_known(rng, 0.1, most=0.15, side=_CROP)
     top = np.quantile(frame, 1 - between(rng, 0.001, 0.04)) if rng.random() < 0.1 else np.inf
     bottom = np.quantile(frame, between(rng, 0.01, 0.2)) if rng.random() < 0.1 else -np.inf
@@ -165,18 +173,18 @@ def _examples(rng: Generator, library: Library) -> list[Example]:
 
 
 @cache
-def _pool(library: Library) -> NDArray:
+def _pool(library: Library, stains: bool) -> NDArray:
     def make() -> NDArray:
-        seeds = ([4, library.validation, number] for number in range(library.count // _SCENES_PER_FRAME + 1))
-        examples = [each for seed in seeds for each in _examples(np.random.default_rng(seed), library)]
+        seeds = ([4 + stains, library.validation, number] for number in range(library.count // _SCENES_PER_FRAME + 1))
+        examples = [each for seed in seeds for each in _examples(np.random.default_rng(seed), library, stains)]
         fields = [(key, np.float32, x.shape) for key, x in examples[0].items()]
         return np.array([tuple(each.values()) for each in examples], fields)
 
-    return library.stored("deconvolutions", make)
+    return library.stored("stains" if stains else "deconvolutions", make)
 
 
 def sharpening_example(rng: Generator, library: Library) -> Example:
     """Return one of the examples that the installed screener and estimator led to, turned at random."""
-    pool = _pool(library)
+    pool = _pool(library, bool(rng.random() < _STAIN_SHARE))
     entry, turns, step = pool[rng.integers(len(pool))], rng.integers(4), rng.choice([1, -1])
     return {key: np.rot90(entry[key], turns, (1, 2))[:, ::step] for key in pool.dtype.names}

@@ -20,6 +20,7 @@ _NEGLIGIBLE = 0.01
 # Losing a third of every planted object costs as much as 1.8 dB, and one deviation of the light as much as 0.1 dB.
 _OBJECT_WEIGHT, _LIGHT_WEIGHT = 4.0, 0.04
 _MOST_CORRECTION = 3.0
+_WEIGHTINGS = (0.25, 0.5, 0.25)  # The sharpener's error against the input's, as it is, and over the brightness.
 _LEAK = 0.1  # Keeps deep blocks from falling silent for good.
 _NEGLIGIBLE_ENTROPY = 0.01  # That of some 30 pixels of a crop that are quite wrong.
 
@@ -217,7 +218,7 @@ class Sharpener(nn.Module):
         found, log_variance = self(*(batch[name] for name in self.INPUTS))
         error = found - batch["right"]
         left = (batch["weights"] * error**2).mean(dim=(2, 3))
-        accuracy = (torch.log(left + _NEGLIGIBLE) + torch.log1p(left)).mean()
+        accuracy = ((torch.log(left + _NEGLIGIBLE) + torch.log1p(left)) @ torch.tensor(_WEIGHTINGS)).mean()
         return torch.stack([accuracy, 0.15 * _surprise(error.detach(), log_variance).sum()])
 
     def scores(self, batch: Batch) -> dict[str, Tensor]:

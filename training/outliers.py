@@ -10,6 +10,7 @@ from detectors import (
     draw_detector,
     photon_counts,
     processed,
+    quiet,
     scintillator,
     single_photons,
     variance_against,
@@ -46,8 +47,12 @@ def _hit(rng: Generator, largest: float, widest: float) -> NDArray:
             *(path - path.mean(axis=1, keepdims=True) + rng.random((2, 1))), len(y), [(-reach, reach + 1)] * 2
         )[0]
         charge = smooth(charge, between(rng, 0.25, 0.65))
-    charge = np.rot90(charge * rng.lognormal(0, between(rng, 0.08, 0.6), charge.shape), rng.integers(4))
-    return charge / charge.max()
+    hard = 0.45 <= kind < 0.68 and rng.random() < 0.3  # A cluster of saturated pixels.
+    charge = 1.0 * (charge > 0.3) if hard else charge * rng.lognormal(0, between(rng, 0.08, 0.6), charge.shape)
+    if rng.random() < 0.35:  # Some of the charge diffuses into a skirt.
+        charge = charge + between(rng, 0.03, 0.5) * smooth(charge, between(rng, 0.8, 2))
+    charge = np.rot90(charge, rng.integers(4))
+    return charge / (charge.max() + 1e-12)
 
 
 def _hits(rng: Generator, widest: float) -> NDArray:
@@ -55,7 +60,7 @@ def _hits(rng: Generator, widest: float) -> NDArray:
     canvas, largest = np.zeros((CROP + 48,) * 2), between(rng, 1.5, 9)
     for y, x in rng.integers(CROP, size=(int(between(rng, 1, 40)), 2)):
         canvas[y : y + 49, x : x + 49] += rng.lognormal(-0.3, 0.8) * _hit(rng, largest, widest)
-    lone = rng.random((CROP, CROP)) < between(rng, 2e-4, 0.02)
+    lone = rng.random((CROP, CROP)) < between(rng, 2e-4, 0.02) * (rng.random() < 0.8)
     return canvas[24:-24, 24:-24] + lone * rng.lognormal(-1, 1, lone.shape)
 
 
@@ -63,7 +68,7 @@ def _struck(rng: Generator, exposure: Exposure, deviation: NDArray, soft: bool, 
     """Return the frame with hot or dead pixels, hits, gross errors or impulses."""
     frame, kind, span = exposure.frame.copy(), rng.random(), np.ptp(exposure.truth)
     height = float(deviation.mean()) * between(rng, 5, 300) + rng.choice([0, between(rng, 0.1, 5)]) * span
-    if kind < 0.3:
+    if kind < (0.3 if soft else 0.5):
         hot = rng.random(frame.shape) < between(rng, 0.0002, 0.04)
         heights = rng.lognormal(0, rng.uniform(0.1, 1.2), frame.shape)
         frame += hot * height * np.where(rng.random(frame.shape) < rng.choice([0, 0, 0, 0.4]), -heights, heights)
@@ -91,17 +96,17 @@ def _struck(rng: Generator, exposure: Exposure, deviation: NDArray, soft: bool, 
 def _exposure(rng: Generator, library: Library) -> tuple[Exposure, bool, float | None]:
     """Return a frame with no outliers, whether optics have blurred it, and the width of a PSF that the user gave."""
     kind, (crop, soft) = rng.random(), crops.plane(rng, library, starry=0.3)
-    if kind < 0.12:
+    if kind < 0.18:
         top, left = rng.integers(SIDE - CROP, size=2)
         scene = (drawing, sharp_cells)[rng.integers(2)](rng)[top : top + CROP, left : left + CROP].astype(np.float32)
-        return processed(rng, (additive, counting)[rng.integers(2)](rng, scene)), False, None
+        return processed(rng, (additive, counting, quiet)[rng.choice(3, p=[0.3, 0.5, 0.2])](rng, scene)), False, None
     if kind > 0.94:
         return processed(rng, scintillator(rng, crops.shadow(rng, library))), True, None
-    if kind < 0.16:
+    if kind < 0.21:
         return photon_counts(rng, crop), soft, None
-    if kind < 0.25:
+    if kind < 0.3:
         return processed(rng, single_photons(rng, crop)), soft, None
-    if kind < 0.4:
+    if kind < 0.45:
         width = between(rng, 0.45, 0.9) if rng.random() < 0.55 else between(rng, 0.9, 4)
         crop = smooth(crop, width)
         crop = crops.with_stars(rng, crop, width) if rng.random() < 0.75 else crop

@@ -45,9 +45,10 @@ def test_an_object_that_crosses_the_frame_neither_rings_nor_wraps(model):
     scene[20:50, :9] = 1
     kernel = psf.motion(9, 20)
     observed = simulate.gaussian(signal.convolve(scene, kernel, "same")[6:-6, 6:-6], 0.003)
-    assert np.abs(restore(observed, model, psf=kernel).image[:, 12:] - 0.1).max() < (
-        0.2 if model == "gamma" else 0.02
-    )  # Its prior is soft.
+    error = restore(observed, model, psf=kernel).image[:, 12:] - 0.1
+    # Ringing runs along the object's edge. Lone peaks are noise that a Laplace law or a soft prior lets through.
+    assert np.abs(error[18:40].mean(axis=0)).max() < 0.02
+    assert np.abs(error).max() < {"gamma": 0.05, "tvawl1": 0.025}.get(model, 0.02)
 
 
 def tuned_richardson_lucy_error(frame, kernel, truth):

@@ -84,7 +84,9 @@ def _lost_spots(residual: Array, fitted: Array, variance: Array, kept: Mask) -> 
     """Count the sure detections of a matched filter in the residual that hold more than the result does there."""
     scaled = residual / np.sqrt(variance)
     response = smooth(scaled, _SPOT_WIDTH)
-    sure = response > _SURE_DETECTION * np.quantile(np.abs(response[kept]), _ONE_DEVIATION)
+    # The response scatters at least as it does under white noise, though an empty ground shows none of that.
+    deviation = max(np.quantile(np.abs(response[kept]), _ONE_DEVIATION), 1 / (2 * np.sqrt(np.pi) * _SPOT_WIDTH))
+    sure = response > _SURE_DETECTION * deviation
     # A lone photon passes any filter. A spot is made of several pixels that agree.
     sure &= response > _AGREEMENT * np.sqrt(smooth(scaled**2, _SPOT_WIDTH))
     sure &= smooth(residual, _SPOT_WIDTH) > np.abs(smooth(fitted, _SPOT_WIDTH) - smooth(fitted, 3 * _SPOT_WIDTH))
