@@ -36,7 +36,10 @@ def test_every_detector_is_level_with_a_tuned_filter_and_keeps_the_light(detecto
 def test_an_empty_field_stays_empty(detector, rng):
     frame, _ = detector(rng, 8 + 50 * tissue(rng) * (np.arange(128) < 45))
     empty = np.s_[6:-6, 70:-6]
-    assert np.ptp(restore(frame).image[empty]) < np.ptp(ndimage.gaussian_filter(frame, 3)[empty])
+    restored = restore(frame).image[empty]
+    assert restored.std() < ndimage.gaussian_filter(frame, 3)[empty].std()
+    # A chance bump keeps some height, as a faint spot has to, but less than under a filter that matches small spots.
+    assert np.ptp(restored) < np.ptp(ndimage.gaussian_filter(frame, 1.5)[empty])
 
 
 def test_spread_noise_goes_from_between_dense_parts(rng):

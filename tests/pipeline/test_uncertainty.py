@@ -19,7 +19,7 @@ def test_the_uncertainty_covers_the_truth(detector, model, rng):
     frame, response = detector(rng, light)
     result = restore(frame, model)
     error = result.image - response(light)
-    assert 0.8 < np.mean(np.abs(error) < 2 * result.uncertainty) < 0.999
+    assert 0.88 < np.mean(np.abs(error) < 2 * result.uncertainty) < 0.999
     assert rms(result.uncertainty) == pytest.approx(rms(error), rel=0.3)
     assert result.noise.estimated_error == pytest.approx(rms(error), rel=0.3)
 

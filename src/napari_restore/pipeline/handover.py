@@ -23,10 +23,13 @@ def weight_of_solver(request: Request, for_networks: Calibration[NetworkPlan] | 
         return 1.0
     if request.settings.along_time or not request.model.yields_to_solver:  # The solver cannot use other frames.
         return 0.0
-    mixture = for_networks.plan.noise.mixture
-    gross = max(_GROSS * mixture.core.variance, _LEAST_GROSS**2)
-    wide = [law for law in mixture.laws[1:] if law.outlier or (law.variance > gross and not isinstance(law, Pulses))]
-    return float(np.interp(sum(law.share for law in wide), _HANDOVER, (0, 1)))
+    noise = for_networks.plan.noise
+    gross = max(_GROSS * noise.mixture.core.variance, _LEAST_GROSS**2)
+    # Where a typical pixel holds about one photon or less, a wide law holds the others, and they are no errors.
+    unskewed = 1 - min(noise.curve.gain**2 / noise.variance, 1)
+    wide = [law for law in noise.mixture.laws[1:] if law.outlier or law.variance > gross]
+    share = sum(law.share * (1 if law.outlier else unskewed) for law in wide if not isinstance(law, Pulses))
+    return float(np.interp(share, _HANDOVER, (0, 1)))
 
 
 def blended(by_networks: Outcome, by_solver: Outcome, share: float) -> Outcome:

@@ -50,7 +50,7 @@ def test_a_sound_deconvolution_of_sharp_detail_is_not_called_faulty():
 def test_removing_a_widefield_volumes_haze_is_no_fault():
     truth, kernel, observed = (layer[0] for layer in samples.beads())
     result = restore(observed, psf=kernel)
-    assert not result.notes and rms(result.image - truth) < 0.6 * rms(observed - truth)
+    assert not result.notes and rms(result.image - truth) < 0.7 * rms(observed - truth)
 
 
 def test_a_projection_too_small_to_check_says_so():

@@ -46,8 +46,9 @@ def test_tiles_give_the_whole_result_with_no_seam(model, kernel, impulses, limit
     assert lazy.numblocks[1] > 1
     for tiled in (lazy.compute(), restore(observed, model, psf=kernel, memory_limit=limit).image):
         assert abs(metrics.psnr(truth, tiled) - metrics.psnr(truth, whole)) < 0.1
-        seam, difference = lazy.chunks[1][0], tiled - whole
-        assert rms(difference[:, seam - 2 : seam + 2]) < max(2 * rms(difference), 2e-4)
+        seam, difference = lazy.chunks[1][0], np.abs(tiled - whole)
+        # One impulse that is judged otherwise would decide a mean of squares over so few columns.
+        assert difference[:, seam - 2 : seam + 2].mean() < max(2 * difference.mean(), 1.5e-4)
 
 
 def test_a_tile_is_solved_once_and_only_when_asked(shapes, monkeypatch):

@@ -48,7 +48,7 @@ def test_two_amplifiers_are_each_denoised_for_their_own_noise(rng):
     frame = truth + np.repeat([0.03, 0.15], 128) * rng.normal(size=truth.shape)
     restored = restore(frame).image
     for half in (np.s_[:, :128], np.s_[:, 128:]):
-        assert rms((restored - truth)[half]) < 1.25 * rms(restore(frame[half]).image - truth[half])
+        assert rms((restored - truth)[half]) < 1.2 * rms(restore(frame[half]).image - truth[half])
 
 
 def test_frames_that_bleach_are_each_denoised_for_their_own_noise(rng):

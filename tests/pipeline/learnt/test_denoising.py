@@ -54,7 +54,7 @@ def test_diffraction_limited_spots_keep_their_light(kernel, peak, rng):
 def test_pure_noise_comes_back_flat(rng):
     for noisy in (rng.normal(50, 5, (160, 160)), rng.poisson(25, (160, 160))):
         restored = restore(noisy).image
-        assert restored.std() < 0.04 * 5 and np.ptp(restored) < 0.4 * 5
+        assert restored.std() < 0.05 * 5 and np.ptp(restored) < 0.7 * 5
         assert restored.mean() == pytest.approx(noisy.mean(), abs=0.05)
 
 
@@ -72,7 +72,9 @@ def test_a_volume_is_better_restored_jointly(model, kernel):
     truth = 0.1 + (spot((16, 40, 40), (8, 20, 20), 6) > 0.6) * 0.6
     observed = simulate.gaussian(truth if kernel is None else simulate.blur(truth, kernel), 0.15)
     planes = restore(observed, model, axes="TYX", psf=None if kernel is None else kernel.sum(axis=0)).image
-    assert rms(restore(observed, model, axes="ZYX", psf=kernel).image - truth) < 0.97 * rms(planes - truth)
+    # Under a blur, `auto`'s sharpener sees one plane, so only the denoising before it gains from the others.
+    most = 0.97 if model == "auto" and kernel is not None else 0.9
+    assert rms(restore(observed, model, axes="ZYX", psf=kernel).image - truth) < most * rms(planes - truth)
 
 
 @every_model

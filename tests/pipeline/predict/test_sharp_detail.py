@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import every_model, rms, spot
-from instruments import SHAPE, amplified, cmos, counter, point_sources
+from instruments import SHAPE, amplified, cmos, counter, point_sources, tissue
 from scipy import ndimage
 
 from napari_restore import psf, restore, simulate
@@ -40,6 +40,11 @@ def test_lone_amplified_photons_are_named_and_hot_pixels_among_them_still_go(rng
     assert "single photons" in result.summary and result.outlier_probability.max() == 0
     assert result.image.mean() - 300 == pytest.approx(frame.mean() - 300, rel=0.1)
     assert restore(frame + 1500 * (rng.random(SHAPE) < 0.002)).image.mean() - 300 < 1.2 * (frame.mean() - 300)
+
+
+def test_dense_tall_pulses_on_a_black_ground_are_no_gross_errors(rng):
+    frame = np.minimum(rng.gamma(2 * rng.poisson(0.05 + 0.6 * tissue(rng, (192, 192))), 40), 255).round()
+    assert restore(frame).image.mean() == pytest.approx(frame.mean(), rel=0.08)
 
 
 def test_saturated_spots_stay(rng):

@@ -13,7 +13,7 @@ def test_colour_is_coupled_and_alpha_untouched(shapes, rng):
     rgba = np.dstack([noisy, rng.random(shapes.shape)]).astype(np.float32)
     result = restore(rgba, "g-tv")
     np.testing.assert_array_equal(result.image[..., 3], rgba[..., 3])
-    assert rms(result.image[..., :3] - truth) < 0.99 * rms(restore(noisy, "g-tv", axes="YXC").image - truth)
+    assert rms(result.image[..., :3] - truth) < 0.98 * rms(restore(noisy, "g-tv", axes="YXC").image - truth)
 
 
 def test_a_stack_of_three_is_not_colour(noisy):

@@ -154,7 +154,7 @@ def test_a_frame_with_the_shutter_closed_stays_empty(rng):
     light = 10 * drifting(rng, 1.0)
     light[3] = 0
     result = together(2 * rng.poisson(light) + rng.normal(100, 3, light.shape))
-    assert rms(result.image[3] - 100) < 1 and np.abs(result.pattern[3]).max() < 30
+    assert rms(result.image[3] - 100) < 1 and rms(result.pattern[3]) < 2
 
 
 def test_a_hot_pixel_goes_from_a_series_of_three(rng):

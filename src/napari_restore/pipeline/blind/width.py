@@ -11,12 +11,12 @@ from .power import FEWEST_PIXELS, FEWEST_PLANES, Power
 from .refining import core_of, psf_cost, scaled
 from .scene import SceneModel
 
-_SCALES = np.linspace(1, 0.4, 13)  # The factors for the PSF's width that are tried.
+_SCALES = np.arange(20, 7, -1) / 20  # The factors for the PSF's width that are tried.
 # Narrowing starts at the first gain in log-likelihood, which right PSFs stay under on simulated data, and is complete
 # at the second.
-_EVIDENCE = (5, 10)
+_EVIDENCE = (8, 16)
 _LEAST_SEEN = 0.75  # The share of the pixels that have to be unsuspected.
-_NOTABLE_NARROWING = 0.95  # No real PSF's width is known to within 5 %, so a smaller mismatch gets no note.
+_NOTABLE_NARROWING = 0.95  # No real PSF's width is known to within 5 %, so a smaller mismatch counts as none.
 # A seam holds this many times the fine detail of the place at this quantile, over a window of this width.
 _SEAM_FACTOR, _USUAL_QUANTILE, _SEAM_WIDTH = 8, 0.9, 1.5
 
@@ -34,7 +34,8 @@ def fitting_scale(prepared: Prepared, measured: Measurement) -> float:
         return 1.0
     cost = psf_cost(SceneModel(power), psf)
     costs = np.array([cost(scaled(psf, (scale,) * (psf.ndim - 1))) for scale in _SCALES])
-    return float(np.interp(costs[0] - costs.min(), _EVIDENCE, (1, _SCALES[costs.argmin()])))
+    gain = costs[_SCALES >= _NOTABLE_NARROWING].min() - costs.min()
+    return float(np.interp(gain, _EVIDENCE, (1, _SCALES[costs.argmin()])))
 
 
 def width_notes(scale: float, narrowed: bool) -> list[str]:

@@ -124,7 +124,8 @@ def binned(
     # A pixel or two can have no high-pass variance by chance, so each bin gains one with its neighbours' lesser mean.
     beside = np.pad(pooled(high_pass) / counts, 1, "reflect")
     high_passes = (pooled(high_pass) + np.minimum(beside[:-2], beside[2:])) / (counts + 1)
-    by_high_pass = np.minimum(proportion * (high_passes + 1e-24), _UNDERSTATED * variances)
+    # The network may take speckle for texture, so its guess is no bound where the noise `multiplies`.
+    by_high_pass = np.minimum(proportion * (high_passes + 1e-24), np.inf if multiplies else _UNDERSTATED * variances)
     # Bright sharp spots have a high-pass variance of their own, but shot noise grows no faster than the light.
     means = pooled(intensity) / counts
     usual = int(np.argmax(counts > counts.max() / 2))

@@ -26,6 +26,7 @@ _LEAST_WEIGHT = 0.1  # Places with less weight are not filtered. From twice this
 _PILOT_DATA = 0.3
 _LOCAL_WIDTH = 3.0  # The window over which errors, residuals and variances are compared.
 _UNEVEN = 0.3  # The squared relative spread of the variance at which the patches count half.
+_SPOT_WIDTH = 1.0  # The σ of a small spot under well-sampled optics.
 _MOST_STEPS = 500
 
 
@@ -65,7 +66,8 @@ def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: Nois
         disagreement = smooth(change**2, _LOCAL_WIDTH) / (np.float32(half_change) * error)
         image = image + weight / (1 + np.minimum(disagreement, 1e6) ** 2) * change
         del pilot, change, disagreement, weight
-    return found._replace(image=image)
+    # Patches lower whatever does not repeat, so they give only the detail that is finer than a faint spot.
+    return found._replace(image=image - smooth(image - found.image, _SPOT_WIDTH))
 
 
 def unclipped(found: Estimate, profile: NoiseProfile) -> Estimate:

@@ -26,7 +26,9 @@ def sharpened(data: BlurredData, operator: Operator, spectrum: Array, emitted: b
         data.dark,
         optics_summary(operator.own_share, blurs_volume, spectrum),
     )
-    image = flux_conserved(image.reshape(shape), beyond, data, operator)
+    blend = image.reshape(shape)
+    image = flux_conserved(blend, beyond, data, operator)
     if emitted:
         image = np.maximum(image, np.minimum(data.guide, np.float32(background)))
-    return Estimate(image, variance.reshape(shape), ABSENT), beyond
+    # The network's variance is that of its own blend.
+    return Estimate(image, variance.reshape(shape) + (image - blend) ** 2, ABSENT), beyond

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, Mask
+from ...core.filters import separable, smooth
 from ...noise.evidence import Level
 from ..prepare.levels import scattered_holders
 from ..prepare.setup import Geometry
@@ -17,6 +18,8 @@ SUSPECT = 0.25
 _MOST_SUSPICION = np.float32(0.9999)  # A suspicion of exactly 1 is reserved for stuck pixels.
 # A level is a stuck one where this share of its pixels is suspect. Those near the scene's value are not.
 _STUCK_SHARE = 0.3
+_MEAN_OF_THREE = np.full(3, 1 / 3, np.float32)
+_CROWD_WIDTH = 8.0  # Among dense impulses, as many suspects as are usual over this width enclose nothing.
 
 
 class Optics(NamedTuple):
@@ -96,7 +99,9 @@ def _suspicion(observed: Array, valid: Mask | None, optics: Optics, stuck: tuple
         held |= _holders(observed, valid, level)
     known = ~held if valid is None else valid & ~held
     found = outlier_probability(observed, None if known.all() else known, optics.sharpness)
-    return np.where(known, np.minimum(found, _MOST_SUSPICION), held)
+    # The screener can miss a pixel deep in a large hit, so one that suspects enclose is suspect too.
+    enclosed = np.maximum(separable(found, _MEAN_OF_THREE, _MEAN_OF_THREE) - smooth(found, _CROWD_WIDTH), 0) ** 2
+    return np.where(known, np.minimum(np.maximum(found, enclosed), _MOST_SUSPICION), held)
 
 
 def _unsuspected(suspicion: Array, valid: Mask | None) -> Mask | None:

@@ -1,12 +1,12 @@
 """Solving one tile by the solver, along the path that the search found on the sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, Mask
-from ...core.filters import fill, isolated_spikes
+from ...core.filters import fill, isolated_spikes, median3
 from ...core.progress import show, stoppable
 from ...noise import NoiseFit
 from ...operators import Operator
@@ -79,7 +79,10 @@ def screened_problem(
     if rules is None:
         return Problem(observed, valid, operator, None)
     prediction = prediction or predict_tile(observed, valid, rules.optics, rules.stuck, rules.basis)
-    return Problem(observed, valid, operator, screen(observed, valid, prediction, rules))
+    screened = screen(observed, valid, prediction, rules)
+    problem = Problem(observed, valid, operator, screened)
+    # Blurred data hold nothing thin, so any specks in their estimate are outliers that the screener missed.
+    return problem if problem.unblurred else replace(problem, screened=replace(screened, start=median3(screened.start)))
 
 
 def solve(
