@@ -6,6 +6,7 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..units import convert, is_length, is_time, symbol
 from .image import ImageFile, noted
@@ -18,6 +19,8 @@ _NO_UNIT = ("", "none", "pixel", "pixels", "px", "reference frame", "dimensionle
 _PRINT_SETTINGS = (72, 75, 90, 96, 100, 120, 144, 150, 180, 192, 200, 220, 240, 250, 300, 330, 350, 360, 400, 600)
 # Positions are stored with few digits, so steps that agree to this fraction are even.
 _EVEN = 0.02
+# Timestamps jitter. They give a step if this share of their intervals lie within this fraction of the median.
+_MOST_INTERVALS, _JITTER = 0.75, 0.25
 
 
 def calibrated(
@@ -26,8 +29,9 @@ def calibrated(
     """Return an image with its steps and position in seconds and in one unit of length.
 
     That is `unit`, or else the first that X, Y or Z has. A step that cannot be given in it is left out, with a note.
+    Programs write zero or less for a step that they do not know. Only along Z is a sign taken for a direction.
     """
-    steps = {letter: (abs(size), own) for letter, (size, own) in _numbers(steps).items() if size}
+    steps = {a: (abs(size), own) for a, (size, own) in _numbers(steps).items() if size > 0 or (size and a == "Z")}
     positions = _numbers(positions or {})
     spatial = {letter: steps[letter] for letter in "XYZ" if letter in steps}
     lengths = [own for _, own in spatial.values() if is_length(own)]
@@ -80,6 +84,20 @@ def even_step(places: Sequence[float]) -> float | None:
     steps = np.diff(np.asarray(places, float))
     even = len(steps) and steps.any() and np.allclose(steps, steps.mean(), rtol=_EVEN, atol=0)
     return float(f"{steps.mean():.12g}") if even else None
+
+
+def timed(image: ImageFile, seconds: Sequence[float] | NDArray) -> ImageFile:
+    """Return a calibrated image with the time step that its frames' timestamps give, if they give any."""
+    intervals = np.diff(np.asarray(seconds, float))
+    if not len(intervals) or not np.isfinite(intervals).all() or not intervals.any():
+        return image
+    usual = intervals[np.abs(intervals - np.median(intervals)) < _JITTER * np.median(intervals)]
+    span = f"Its frames lie {intervals.min():.4g} to {intervals.max():.4g} s apart"
+    if len(usual) < _MOST_INTERVALS * len(intervals):
+        sizes = {letter: size for letter, size in image.sizes.items() if letter != "T"}
+        return noted(replace(image, sizes=sizes), f"{span}, so no time step is passed on.")
+    image = replace(image, sizes=image.sizes | {"T": float(f"{usual.mean():.9g}")}, time_unit="s")
+    return image if len(usual) == len(intervals) else noted(image, f"{span}. The usual step is passed on.")
 
 
 def is_print_setting(dots: float, unit: str) -> bool:

@@ -118,9 +118,12 @@ def channel_of(palette: NDArray) -> Channel:
     return Channel(inverted=bool(np.allclose(palette, 255 * ramp[::-1], atol=_RAMP_TOLERANCE)))
 
 
-def unnamed_axis(length: int) -> str:
-    """Return the letter for an axis of unknown meaning, under which it is restored plane by plane."""
-    return resolve_axes((length, 1, 1))[0]
+def completed(letters: Sequence[str], shape: Sequence[int]) -> str:
+    """Return axes with a letter for each empty one, under which it is restored plane by plane. Only one becomes C."""
+    found = list(letters)
+    for axis in reversed(range(len(found))):
+        found[axis] = found[axis] or ("T" if "C" in found else resolve_axes((shape[axis], 1, 1))[0])
+    return "".join(found)
 
 
 def axis_letter(label: object) -> str:
@@ -134,4 +137,4 @@ def axis_letters(labels: Sequence[object], shape: Sequence[int]) -> str | None:
     letters = [axis_letter(label) for label in labels]
     if len(letters) != len(shape) or letters.count("Y") != 1 or letters.count("X") != 1 or letters.count("Z") > 1:
         return None
-    return "".join(letter or unnamed_axis(length) for letter, length in zip(letters, shape, strict=True))
+    return completed(letters, shape)

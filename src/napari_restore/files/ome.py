@@ -12,7 +12,7 @@ import tifffile
 
 from ..psf.microscope import joined
 from ..units import convert, is_length, is_time
-from .calibration import calibrated, even_step
+from .calibration import calibrated, even_step, timed
 from .image import Channel, ImageFile, channel_optics, hex_colour
 from .optics import from_ome, into_ome, stored_optics
 
@@ -32,9 +32,10 @@ def described_by(image: ImageFile, node: Element, root: Element) -> ImageFile:
     if label is not None and positions["X"][0] is None:
         positions = {letter: _measure(label, letter) for letter in "ZYX"}
     positions["T"] = _measure(first, "DeltaT", "s")
-    if not float(steps["T"][0] or 0):
-        times = [_measure(each, "DeltaT", "s") for (c, _, z), each in sorted(planes.items()) if c == z == 0]
-        steps["T"] = even_step([convert(at, own, "s") for at, own in times if at and is_time(own)]), "s"
+    times = [_measure(each, "DeltaT", "s") for (c, _, z), each in sorted(planes.items()) if c == z == 0]
+    seconds = [convert(at, own, "s") for at, own in times if at and is_time(own)]
+    if not float(steps["T"][0] or 0) > 0:
+        steps["T"] = even_step(seconds), "s"
     depths = [_measure(each, "PositionZ") for (c, t, _), each in sorted(planes.items()) if c == t == 0]
     depths = [(at, own) for at, own in depths if at]
     if not float(steps["Z"][0] or 0):
@@ -50,7 +51,8 @@ def described_by(image: ImageFile, node: Element, root: Element) -> ImageFile:
     descending = bool(depths) and float(depths[-1][0]) < float(depths[0][0])
     image = replace(image, descending=descending, channels_guessed="channels_guessed" in ours)
     optics = stored_optics(ours["optics"]) if "optics" in ours else from_ome(node, root)
-    return calibrated(replace(image, optics=optics), steps, positions)
+    image = calibrated(replace(image, optics=optics), steps, positions)
+    return image if "T" in image.sizes else timed(image, seconds)
 
 
 def _measure(node: Element, name: str, default_unit: str | None = None) -> tuple[Any, str | None]:

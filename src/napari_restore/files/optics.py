@@ -153,20 +153,43 @@ def from_lif(image: Element, count: int) -> Values:
             for each in used.iter("WideFieldChannelInfo")
         ]
     else:
-        steps = image.findall("Attachment//LDM_Block_Sequential_List/ATLConfocalSettingDefinition") or [scanner]
-        channels = [each for step in steps for each in _leica_detectors(step, scanner)]
+        channels = [each for step in _leica_steps(image, scanner) for each in _leica_detectors(step, scanner)]
     return joined([lens | each for each in channels]) if len(channels) == count else lens
+
+
+def leica_dyes(image: Element, count: int) -> list[str]:
+    """Return the dye that the microscope was set to for each of `count` channels, or empty strings."""
+    scanner = image.find("Attachment/ATLConfocalSettingDefinition")
+    if scanner is not None:
+        dyes = [
+            "" if band is None else band.get("DyeName", "")
+            for step in _leica_steps(image, scanner)
+            for _, band in _leica_bands(step, scanner)
+        ]
+    else:
+        cubes = image.iterfind("Attachment/ATLCameraSettingDefinition//WideFieldChannelInfo")
+        dyes = [each.get("UserDefName") or each.get("FluoCubeName", "") for each in cubes]
+    return dyes if len(dyes) == count else [""] * count
+
+
+def _leica_steps(image: Element, scanner: Element) -> list[Element]:
+    return image.findall("Attachment//LDM_Block_Sequential_List/ATLConfocalSettingDefinition") or [scanner]
+
+
+def _leica_bands(step: Element, scanner: Element) -> list[tuple[Element, Element | None]]:
+    """Return each active detector with its band of wavelengths, if it has one."""
+    bands = {each.get("Channel"): each for settings in (scanner, step) for each in settings.iter("MultiBand")}
+    return [(each, bands.get(each.get("Channel"))) for each in step.iterfind("DetectorList/Detector[@IsActive='1']")]
 
 
 def _leica_detectors(step: Element, scanner: Element) -> list[Values]:
     """Return for each active detector the middle of its band, and the nearest laser line below that."""
     lines = [float(x.get("LaserLine", 0)) for x in step.iter("LaserLineSetting") if float(x.get("IntensityDev", 0)) > 0]
-    bands = {each.get("Channel"): each for settings in (scanner, step) for each in settings.iter("MultiBand")}
     # Leica states the pinhole in Airy units of one wavelength for all channels.
     size = float(scanner.get("PinholeAiry", 0)) * float(scanner.get("EmissionWavelengthForPinholeAiryCalculation", 0))
     found = []
-    for detector in step.iterfind("DetectorList/Detector[@IsActive='1']"):
-        if (band := bands.get(detector.get("Channel"))) is None:
+    for detector, band in _leica_bands(step, scanner):
+        if band is None:
             found.append(
                 believed(kind=_kind(detector.get("ScanType"), detector.get("Name", "").replace("Trans", "transmitted")))
             )

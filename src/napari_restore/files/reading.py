@@ -16,7 +16,9 @@ from .formats import FORMATS, format_of
 from .image import ImageFile, noted
 from .listing import is_folder, list_folder
 from .refusals import NoImage, explained
+from .signatures import other_format
 from .stacks import stacks_of
+from .values import with_one_channel_axis
 
 
 def read_images(path: str | os.PathLike, lazy: bool = False) -> list[ImageFile]:
@@ -87,7 +89,13 @@ def _read_file(path: Path) -> list[ImageFile]:
         endings = " ".join(ending for each in FORMATS for ending in each.endings)
         raise ValueError(f"{path.name} is of no known format. The endings read are: {endings}.")
     with explained(path):
-        return _checked(kind.read(path.absolute()), (path.absolute(),))
+        try:
+            images = kind.read(path.absolute())
+        except Exception as error:
+            if not isinstance(error, NoImage) and (refusal := other_format(path, kind)):
+                raise refusal from error
+            raise
+        return _checked([*map(with_one_channel_axis, images)], (path.absolute(),))
 
 
 def _checked(images: list[ImageFile], parts: tuple[Path, ...]) -> list[ImageFile]:

@@ -17,7 +17,7 @@ from ..core.axes import resolve_axes
 from ..pipeline.given_psf import psf_list
 from ..psf.computed import optics_of, with_optics
 from ..result import Result
-from ..settings import Settings
+from ..settings import OPTIONS, Settings
 from .formats import format_of
 from .formats.text import decode
 from .reading import read_images
@@ -137,7 +137,7 @@ def _keywords(content: Any) -> dict[str, Any]:
             f"Its version is {content.get('version')!r}, and this release reads 1 to {_VERSION}. "
             "Upgrade napari-restore."
         )
-    values = migrate(content["settings"])
+    values = {name: _as_chosen(name, value) for name, value in migrate(content["settings"]).items()}
     if not isinstance(values.get("psf"), str | None):
         several = isinstance(values["psf"], list) and all(isinstance(each, dict) for each in values["psf"])
         values["psf"] = [*map(_unpacked, values["psf"])] if several else _unpacked(values["psf"])
@@ -146,6 +146,12 @@ def _keywords(content: Any) -> dict[str, Any]:
     if settings.axes:  # A batch passes over axes that do not fit an image, and would do so with a slip too.
         resolve_axes((1,) * len(settings.axes), settings.axes)
     return {"model": settings.model, **settings.changed()}
+
+
+def _as_chosen(name: str, value: Any) -> Any:
+    """Return a word that a person typed in any case as the choice that it names."""
+    word = value.strip().lower() if isinstance(value, str) else None
+    return word if name in OPTIONS and word in OPTIONS[name].choices else value
 
 
 def _packed(psf: np.ndarray) -> dict[str, Any]:

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .image import ImageFile, noted
-from .on_disk import mapped, picked, turned
+from .on_disk import mapped, picked, stacked, turned
 
 # For each value of the orientation tag of TIFF and Exif, the stored axes that run backwards. From 5 on they swap.
 _BACKWARDS = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "Y", 7: "YX", 8: "X"}
+LUMA = (0.299, 0.587, 0.114)  # The usual shares of red, green and blue in a grey.
+# The shares of a palette that make it a grey one: of entries on the ramp from black to white, or of greys in any order.
+_MOSTLY_RAMP, _MOSTLY_GREY = 0.8, 0.9
 
 
 def rescaled(data: Any, slope: float, intercept: float) -> Any:
@@ -32,6 +35,31 @@ def looked_up(data: Any, table: NDArray, first: int = 0) -> Any:
 
 def _rows(table: NDArray, first: int, values: NDArray) -> NDArray:
     return np.take(table, values.astype(np.intp) - first, axis=0, mode="clip")
+
+
+def through_palette(image: ImageFile, palette: NDArray) -> ImageFile:
+    """Return the picture that an (n, 3) palette gives: in grey, unless more than a few of its entries are colours."""
+    greys = grey_table(palette)
+    if greys is None:
+        return replace(image, data=looked_up(image.data, palette), axes=f"{image.axes}S")
+    image = replace(image, data=looked_up(image.data, greys))
+    note = "Its palette is grey but for a few colours, as annotations have, and those were read as grey."
+    return image if (palette == palette[:, :1]).all() else noted(image, note)
+
+
+def grey_table(palette: NDArray) -> NDArray | None:
+    """Return the grey of each entry of an (n, 3) palette, or None where it is a palette of colours."""
+    grey = (palette == palette[:, :1]).all(axis=1)
+    if grey.all():
+        return palette[:, 0]
+    ramp = np.linspace(0, 255 if palette.max() <= 255 else 65535, len(palette))
+    if np.mean(grey & (np.abs(palette[:, 0] - ramp) <= ramp[-1] / 255)) >= _MOSTLY_RAMP:
+        stand_ins = ramp  # The colours took the places of these greys.
+    elif len(set(palette[grey, 0])) >= _MOSTLY_GREY * len(palette):
+        stand_ins = palette @ LUMA
+    else:
+        return None
+    return np.where(grey, palette[:, 0], stand_ins.round()).astype(palette.dtype)
 
 
 def uninverted(image: ImageFile, ends: float) -> ImageFile:
@@ -55,6 +83,18 @@ def oriented(image: ImageFile, orientation: int | None) -> ImageFile:
         order[place[letter]] = place[other]
     data = turned(image.data, order, [place[letter] for letter in _BACKWARDS[orientation]])
     return replace(image, data=data, sizes={swapped.get(letter, letter): size for letter, size in image.sizes.items()})
+
+
+def with_one_channel_axis(image: ImageFile) -> ImageFile:
+    """Return an image whose channels lie along several axes, such as detectors and wavelengths, with them along one."""
+    axes = image.axes or ""
+    if axes.count("C") < 2:
+        return image
+    at, others = axes.index("C"), axes.replace("C", "")
+    order = [*range(1, at + 1), 0, *range(at + 1, len(others) + 1)]
+    channels = [[each for _, each in split(level, axes, "C")] for level in (image.data, *image.levels)]
+    data, *levels = (turned(stacked(each, [len(each)]), order) for each in channels)
+    return replace(image, data=data, levels=tuple(levels), axes=f"{others[:at]}C{others[at:]}")
 
 
 def split(data: Any, labels: Sequence[str], apart: Sequence[str]) -> list[tuple[dict[str, int], Any]]:

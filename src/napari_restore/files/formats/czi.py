@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...psf.microscope import joined
-from ..calibration import calibrated
+from ..calibration import calibrated, timed
 from ..image import Channel, ImageFile, noted
 from ..on_disk import Handle, Window, from_planes, shape_of
 from ..optics import from_czi
@@ -20,6 +20,10 @@ from ..values import place_name
 
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
 _DECODED = (0, 1, 2, 4, _ZSTD, _ZSTD_WITH_HEADER)  # None, JPEG, LZW and JPEG XR come first.
+_AIRYSCAN = (
+    "It holds raw Airyscan data. Its {} detector elements were added up, which gives a confocal image. "
+    "For Airyscan's resolution, process it in ZEN and open that result."
+)
 
 
 class _Block(NamedTuple):
@@ -46,15 +50,34 @@ def read(path: Path) -> list[ImageFile]:
             raise Refusal("It is stored in several files, which cannot be read. Save it as one file in ZEN.")
         blocks = [block for number, entry in enumerate(entries) if not (block := _block(number, entry)).coarse]
         root = ElementTree.fromstring(czi.metadata() or "<none/>")
-    others = sorted({name for block in blocks for name in block.start} - set("TCZYXM"))
+        stamps = _timestamps(czi, root)
+    airyscan = _is_airyscan(root)  # Its detector's elements lie along H, as other methods' phases do.
+    others = sorted({name for block in blocks for name in block.start} - set("TCZYXM" + "H" * airyscan))
     varied = [name for name in others if len({block.start.get(name, 0) for block in blocks}) > 1]
     groups = defaultdict(list)
     for block in sorted(blocks, key=lambda block: block.start.get("M", 0)):  # A later tile covers an earlier one.
         groups[tuple(block.start.get(name, 0) for name in varied)].append(block)
     return [
-        replace(_image(handle, groups[place], root), name=place_name(dict(zip(varied, place, strict=True))))
+        replace(_image(handle, groups[place], root, stamps), name=place_name(dict(zip(varied, place, strict=True))))
         for place in sorted(groups)
     ]
+
+
+def _is_airyscan(root: Any) -> bool:
+    channels = root.findall(".//Image/Dimensions/Channels/Channel")
+    words = [each.findtext(name, "") for each in channels for name in ("ChannelType", "AcquisitionMode")]
+    words += [each.text or "" for each in root.iterfind(".//Instrument/Detectors/Detector/Type")]
+    return any("airyscan" in word.lower() for word in words)
+
+
+def _timestamps(czi: Any, root: Any) -> list[float]:
+    """Return each time point's seconds, where the file states no interval."""
+    if float(root.findtext(".//Dimensions/T/Positions/Interval/Increment") or 0) > 0:
+        return []
+    if listed := root.findtext(".//Dimensions/T/Positions/List/Offsets", "").split():
+        return [*map(float, listed)]
+    attached = (each for each in czi.attachments() if each.attachment_entry.name == "TimeStamps")
+    return next((list(each.data()) for each in attached), [])
 
 
 def _block(number: int, entry: Any) -> _Block:
@@ -77,24 +100,31 @@ def _block(number: int, entry: Any) -> _Block:
     return _Block(number, start, (size["Y"], size["X"]), dtype, samples, bool(coarse))
 
 
-def _image(handle: Handle, blocks: list[_Block], root: Any) -> ImageFile:
+def _image(handle: Handle, blocks: list[_Block], root: Any, stamps: list[float]) -> ImageFile:
     starts = np.array([[block.start.get(letter, 0) for letter in "TCZYX"] for block in blocks])
     low = starts.min(axis=0)
     shape = [*map(int, (starts + [(1, 1, 1, *block.size) for block in blocks]).max(axis=0) - low)]
-    planes = defaultdict(list)
+    elements: dict[int, dict[int, list]] = defaultdict(dict)
     for block, (*place, top, left) in zip(blocks, (starts - low).tolist(), strict=True):
-        planes[int(np.ravel_multi_index(place, shape[:3]))].append((block, top, left))
+        planes = elements[block.start.get("H", 0)]
+        planes.setdefault(int(np.ravel_multi_index(place, shape[:3])), []).append((block, top, left))
     dtype, samples = np.result_type(*{block.dtype for block in blocks}), max(block.samples for block in blocks)
+    dtype = np.result_type(dtype, np.float32) if len(elements) > 1 else dtype
     check_claim(tuple(shape), dtype, None)
     leading = {letter: length for letter, length in zip("TCZ", shape, strict=False) if length > 1}
     plane = [*shape[3:], *[samples] * (samples > 1)]
-    data = from_planes([*leading.values()], plane, dtype, partial(_read_plane, handle, dict(planes), dtype))
+    data = from_planes([*leading.values()], plane, dtype, partial(_read_sum, handle, [*elements.values()], dtype))
     channels = _channels(root)[low[1] : low[1] + shape[1]]
     optics = joined(from_czi(root)[low[1] : low[1] + shape[1]])
     image = ImageFile(data, "".join(leading) + "YXS"[: len(plane)], channels=channels, optics=optics)
-    if missing := int(np.prod(shape[:3])) - len(planes):
+    if len(elements) > 1:  # The detector's size then stands in for the pinhole that is recorded.
+        optics = {name: value for name, value in optics.items() if name != "pinhole"}
+        image = noted(replace(image, optics=optics), _AIRYSCAN.format(len(elements)))
+    if missing := int(np.prod(shape[:3])) - len(set().union(*elements.values())):
         image = noted(image, f"{missing} plane(s) were not acquired, and were read as zeros.")
-    return _calibrated(image, root, dict(zip("TCZYX", low.tolist(), strict=True)), blocks[0].start.get("S", 0))
+    image = _calibrated(image, root, dict(zip("TCZYX", low.tolist(), strict=True)), blocks[0].start.get("S", 0))
+    # A part that was cut from a series keeps the numbers of its time points, and may keep all the stamps.
+    return timed(image, stamps if len(stamps) == shape[0] else stamps[low[0] : low[0] + shape[0]])
 
 
 def _calibrated(image: ImageFile, root: Any, start: dict[str, int], scene: int) -> ImageFile:
@@ -119,6 +149,10 @@ def _channels(root: Any) -> tuple[Channel, ...]:
         Channel(each.get("Name", ""), f"#{colour[-6:].lower()}" if colour else None)
         for each, colour in zip(listed, colours, strict=True)
     )
+
+
+def _read_sum(handle: Handle, elements: list[dict[int, list]], dtype: np.dtype, number: int, window: Window) -> NDArray:
+    return reduce(np.add, (_read_plane(handle, planes, dtype, number, window) for planes in elements))
 
 
 def _read_plane(handle: Handle, planes: dict[int, list], dtype: np.dtype, number: int, window: Window) -> NDArray:

@@ -10,6 +10,7 @@ from ..image import ImageFile, noted
 from ..on_disk import stacked
 from ..refusals import explained
 from .dicom_frames import Frame, frames_of
+from .dicom_slide import is_slide, slide
 
 _PLACE_DIGITS = 3  # Slices within a micrometre of each other are at one place.
 
@@ -41,9 +42,15 @@ def read_slices(paths: Sequence[Path]) -> list[ImageFile]:
 
 def _series(frames: list[Frame], keep_order: bool) -> list[ImageFile]:
     groups = defaultdict(list)
+    levels: dict[Any, dict[Any, list[Frame]]] = defaultdict(dict)  # A level of a slide may fill several files.
     for frame in frames:
-        groups[frame.header.get("SeriesInstanceUID"), frame.image.data.shape, frame.pixel, frame.facing].append(frame)
-    return [_joined(group, keep_order) for group in groups.values()]
+        header, file = frame.header, frame.image.parts
+        if is_slide(header):
+            levels[header.get("ConcatenationUID") or file].setdefault(file, []).append(frame)
+        else:
+            groups[header.get("SeriesInstanceUID"), frame.image.data.shape, frame.pixel, frame.facing].append(frame)
+    slides = [slide([*files.values()]) for files in levels.values()]
+    return [*(_joined(group, keep_order) for group in groups.values()), *slides]
 
 
 def _joined(frames: list[Frame], keep_order: bool) -> ImageFile:

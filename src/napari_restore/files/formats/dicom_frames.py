@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..image import ImageFile
 from ..on_disk import Handle, Window, from_planes, mapped
 from ..refusals import TRUNCATED, Refusal, check_claim, extra, no_decoder
-from ..values import rescaled, uninverted
+from ..values import grey_table, rescaled, through_palette, uninverted
 
 # The imagecodecs function for each JPEG transfer syntax, by the end of its identifier. pydicom's own plugins for
 # lossless and 12-bit JPEG are under the GPL.
@@ -64,7 +64,7 @@ def frames_of(path: Path) -> list[Frame]:
     frames = []
     for number in range(count):
         data = from_planes((), shape, dtype, partial(_read_frame, handle, number))
-        tags = partial(_tags, header, number)
+        tags = partial(tags_of, header, number)
         image = _with_values(ImageFile(data, "YXS"[: len(shape)], parts=(path,)), header, tags)
         frames.append(
             Frame(image, header, _pixel_size(header, tags), *_place(header, number, tags), _time(header, number))
@@ -72,7 +72,7 @@ def frames_of(path: Path) -> list[Frame]:
     return frames
 
 
-def _tags(header: Any, number: int, group: str) -> Any:
+def tags_of(header: Any, number: int, group: str) -> Any:
     """Return what holds a group of a frame's tags: its own entry, the one that all share, or else the header."""
     own, shared = (
         header.get("PerFrameFunctionalGroupsSequence") or [],
@@ -87,7 +87,10 @@ def _with_values(image: ImageFile, header: Any, tags: Any) -> ImageFile:
 
     kind, line = header.get("PhotometricInterpretation"), tags("PixelValueTransformationSequence")
     if kind == "PALETTE COLOR":
-        return replace(image, data=mapped(image.data, partial(pydicom.pixels.apply_color_lut, ds=header)), axes="YXS")
+        colours = partial(pydicom.pixels.apply_color_lut, ds=header)
+        if image.data.dtype == np.uint8 and grey_table(table := colours(np.arange(256, dtype=np.uint8))) is not None:
+            return through_palette(image, table)
+        return replace(image, data=mapped(image.data, colours), axes="YXS")
     if header.get("ModalityLUTSequence"):
         values = partial(mapped, function=partial(pydicom.pixels.apply_modality_lut, ds=header))
     else:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...units import is_length, is_time
 from ..calibration import calibrated
-from ..image import ImageFile, unnamed_axis
+from ..image import ImageFile, completed
 from ..on_disk import Handle, OnDisk, Window
 from ..refusals import TRUNCATED, Refusal, check_claim, extra
 
@@ -64,7 +64,7 @@ def _described(data: OnDisk, header: Any, primary: Any) -> ImageFile:
     if "X" not in steps:  # A camera's pixels, with any binning counted in.
         x, y = (header.get(key, primary.get(key)) for key in ("XPIXSZ", "YPIXSZ"))
         steps |= {"X": (x, "µm"), "Y": (y or x, "µm")}
-    axes = "".join(letter or unnamed_axis(length) for letter, length in zip(letters[::-1], data.shape, strict=True))
+    axes = completed(letters[::-1], data.shape)
     named = any(letters[2:]) and axes.count("Z") <= 1
     return calibrated(ImageFile(data, axes if named else None, name=str(header.get("EXTNAME", ""))), steps, corner)
 

@@ -1,6 +1,7 @@
 """HDF5 and NeXus, through h5py."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -15,32 +16,34 @@ from numpy.typing import NDArray
 from ...core.axes import resolve_axes
 from ...units import is_length, is_time
 from ..calibration import calibrated, even_step
-from ..image import ImageFile, axis_letter, axis_letters, noted, unnamed_axis
+from ..image import ImageFile, axis_letter, axis_letters, completed, noted
 from ..naming import listed
 from ..on_disk import Handle, OnDisk, Window
 from ..refusals import Refusal, check_claim, extra, no_decoder
-from ..values import looked_up, rescaled, uninverted
+from ..values import rescaled, through_palette, uninverted
 
 # A narrower dataset is a table, such as a matrix or a list of positions.
 _NARROWEST = 5
 
 
-def _open(path: Path) -> Any:
+def open_file(path: Path) -> Any:
+    """Open an HDF5 file, with the filters of fast detectors."""
     h5py = extra("h5py", "hdf5")
     with suppress(ImportError):
-        import_module("hdf5plugin")  # Adds the filters of fast detectors, where the user has installed it.
+        import_module("hdf5plugin")  # Most files can do without it.
     return h5py.File(path, "r")
 
 
 def read(path: Path) -> list[ImageFile]:
     """Return the signals of a NeXus file, or else every dataset that can be an image."""
-    handle = Handle(_open, path)
+    handle = Handle(open_file, path)
     with handle.opened() as file:
         found = dict(_datasets(file, "", set()))
         lost = [name for name, dataset in found.items() if dataset is None]
         found = {name: dataset for name, dataset in found.items() if dataset is not None}
         if lost and (not found or any(_is_plotted(file, name) for name in lost)):
-            raise Refusal(f"It links to data in files that are missing: {listed(lost)}. Put those files beside it.")
+            targets = listed([_target(file, name) for name in lost])
+            raise Refusal(f"It links to data in files that are missing: {targets}. Put those files beside it.")
         signals = [name for name in found if _is_signal(file, name)]
         chosen = {found[name].id: name for name in reversed(signals or found)}  # Links give a dataset several names.
         images = [_image(handle, file, name) for name in reversed(chosen.values())]
@@ -66,6 +69,16 @@ def _datasets(group: Any, at: str, above: set[Any]) -> Iterator[tuple[str, Any]]
             yield path, item
 
 
+def _target(file: Any, path: str) -> str:
+    """Return a link's name with that of the file that it leads to."""
+    parts = path.strip("/").split("/")
+    for depth in range(1, len(parts) + 1):
+        link = file.get("/".join(parts[:depth]), getlink=True)
+        if link is None or hasattr(link, "filename"):
+            return f"{path} in {getattr(link, 'filename', Path(file.filename).name)}"
+    return path
+
+
 def _text(value: Any) -> str:
     return "".join(_texts(value)[:1])
 
@@ -87,7 +100,8 @@ def _is_signal(file: Any, path: str) -> bool:
     parent, _, name = path.rpartition("/")
     marks = file[parent or "/"].attrs
     named = [_text(marks.get("signal")), *_texts(marks.get("auxiliary_signals"))]
-    return name in named or _text(file[path].attrs.get("signal")) == "1"
+    block = _text(marks.get("NX_class")) == "NXdata" and re.fullmatch(r"data_\d{6}", name)  # As Dectris parts a series.
+    return name in named or (bool(block) and "data" not in file[parent or "/"]) or _text(file[path].attrs.get("signal")) == "1"
 
 
 def _image(handle: Handle, file: Any, path: str) -> ImageFile:
@@ -95,7 +109,7 @@ def _image(handle: Handle, file: Any, path: str) -> ImageFile:
     dataset, group = file[path], file[parent or "/"]
     check_claim(dataset.shape, dataset.dtype, None)
     data = OnDisk(dataset.shape, dataset.dtype.newbyteorder("="), partial(_read_window, handle, path))
-    image = ImageFile(_corrected(data, dataset, group, name), name=path[1:], parts=_sources(dataset))
+    image = ImageFile(_corrected(data, dataset, group, name), name=path[1:], parts=sources(dataset))
     keys = group.get("image_key", dataset.parent.get("image_key"))
     if keys is not None and (count := np.count_nonzero(keys[...])):
         image = noted(image, f"{count} of its frames are flats, darks or invalid, and are restored with the others.")
@@ -111,23 +125,34 @@ def _shown(image: ImageFile, dataset: Any) -> ImageFile:
         return replace(image, axes="SYX" if _text(marks.get("INTERLACE_MODE")) == "INTERLACE_PLANE" else "YXS")
     if _text(marks.get("IMAGE_SUBCLASS")) == "IMAGE_INDEXED" and "PALETTE" in marks:
         palette = dataset.file[np.ravel(marks["PALETTE"])[0]][...]
-        palette = palette[:, 0] if (palette == palette[:, :1]).all() else palette
-        return replace(image, data=looked_up(image.data, palette), axes="YXS"[: 1 + palette.ndim])
+        return through_palette(replace(image, axes="YX"), palette)
     if np.any(marks.get("IMAGE_WHITE_IS_ZERO", 0)) and dataset.dtype.kind == "u":
         return uninverted(image, np.iinfo(dataset.dtype).max)
     return image
 
 
-def _sources(dataset: Any) -> tuple[Path, ...]:
+def sources(dataset: Any, above: tuple[Any, ...] = ()) -> tuple[Path, ...]:
     """Return the files that hold a dataset, refusing one that HDF5 could not decode or would fill in."""
     home, stored = Path(dataset.file.filename), dataset.id.get_create_plist()
     for number, *_, name in map(stored.get_filter, range(stored.get_nfilters())):
         if not extra("h5py", "hdf5").h5z.filter_avail(number):
-            raise no_decoder(f"HDF5's filter {_text(name) or number} (the package hdf5plugin has most)")
-    names = {each.file_name for each in dataset.virtual_sources()} - {"."} if dataset.is_virtual else set()
-    if missing := [name for name in sorted(names) if not (home.parent / name).exists()]:
+            raise no_decoder(f"HDF5's filter {_text(name) or number} (hdf5plugin, in the [hdf5] extra, has most)")
+    found, missing = [home], []
+    named = {(each.file_name, each.dset_name) for each in dataset.virtual_sources()} if dataset.is_virtual else set()
+    for name, inner in sorted(named - set(above)):
+        # HDF5 also looks beside a file for one that has been moved.
+        places = [home] if name == "." else [home.parent / name, home.parent / Path(name).name]
+        if (place := next(filter(Path.exists, places), None)) is None:
+            missing.append(name)
+            continue
+        with open_file(place) as file:
+            if (source := file.get(inner)) is None:
+                missing.append(_target(file, inner))
+            else:
+                found += [place, *sources(source, (*above, (name, inner)))]
+    if missing:
         raise Refusal(f"Its pixels are in files that are missing: {listed(missing)}. Put them beside it.")
-    return home, *(home.parent / name for name in sorted(names))
+    return tuple(dict.fromkeys(found))
 
 
 def _read_window(handle: Handle, path: str, window: Window) -> NDArray:
@@ -165,7 +190,7 @@ def _described(image: ImageFile, dataset: Any, group: Any) -> ImageFile:
             places = scale[...].astype(float)
             places = places if len(places) == length else (places[1:] + places[:-1]) / 2  # The edges of bins.
             if (step := even_step(places)) is not None:
-                steps[letter], corner[letter] = (step, unit), (places[0] if step > 0 else None, unit)
+                steps[letter], corner[letter] = (abs(step), unit), (places[0] if step > 0 else None, unit)
             elif length > 1:
                 image = noted(image, f"Its steps along {letter} are uneven, so none is passed on.")
     if axes is None and "Z" in steps:
@@ -182,7 +207,7 @@ def _labels(dataset: Any) -> list[str]:
 
 def _axes(dataset: Any, names: list[str], units: list[str | None]) -> str | None:
     if _text(dataset.attrs.get("interpretation")) in ("rgb-image", "rgba-image"):
-        return "".join(map(unnamed_axis, dataset.shape[:-3])) + "YXS"
+        return completed([*[""] * (dataset.ndim - 3), *"YXS"], dataset.shape)
     letters = [axis_letter(name) or "T" * is_time(unit) for name, unit in zip(names, units, strict=True)]
     if "Y" not in letters or "X" not in letters:
         leading = [
@@ -200,12 +225,22 @@ def _pixel_sizes(dataset: Any, group: Any) -> dict[str, tuple[Any, Any]]:
             a: (size, "µm")
             for a, size in zip("XYZ"[: dataset.ndim], dataset.attrs["element_size_um"][::-1], strict=False)
         }
-    instruments = [
-        each for each in group.parent.values() if each and _text(each.attrs.get("NX_class")) == "NXinstrument"
-    ]
-    detectors = [each for instrument in instruments for each in instrument.values() if hasattr(each, "keys")]
-    for detector in (group, *(each for each in detectors if len(detectors) == 1 or each.get("data") == dataset)):
-        sizes = {letter: detector.get(f"{letter.lower()}_pixel_size") for letter in "YX"}
-        if all(size is not None for size in sizes.values()):
-            return {letter: (np.ravel(size)[0], _text(size.attrs.get("units"))) for letter, size in sizes.items()}
-    return {}
+    instruments = [each for each in _groups(group.parent) if _text(each.attrs.get("NX_class")) == "NXinstrument"]
+    parts = [each for holder in (group.parent, *instruments) for each in _groups(holder)]
+    detectors = [each for each in parts if _detector_sizes(each)]
+    own = [each for each in detectors if each == group or any(each.get(name) == dataset for name in each)]
+    # One that holds other images of its own did not take this one.
+    free = [each for each in detectors if getattr(each.get("data"), "shape", dataset.shape)[-2:] == dataset.shape[-2:]]
+    sizes = [_detector_sizes(each) for each in own or free]
+    return sizes[0] if sizes and all(each == sizes[0] for each in sizes) else {}
+
+
+def _groups(group: Any) -> list[Any]:
+    return [each for each in map(group.get, group) if hasattr(each, "keys")]
+
+
+def _detector_sizes(detector: Any) -> dict[str, tuple[Any, Any]]:
+    sizes = {letter: detector.get(f"{letter.lower()}_pixel_size") for letter in "YX"}
+    if not all(getattr(size, "size", 0) for size in sizes.values()):
+        return {}
+    return {letter: (np.ravel(size)[0], _text(size.attrs.get("units"))) for letter, size in sizes.items()}

@@ -11,7 +11,7 @@ from ..calibration import calibrated
 from ..image import Channel, ImageFile, noted
 from ..naming import listed
 from ..on_disk import Handle, OnDisk, Window, from_bytes
-from ..optics import from_lif
+from ..optics import from_lif, leica_dyes
 from ..refusals import TRUNCATED, Refusal, check_claim, extra
 from ..values import place_name, split
 
@@ -74,7 +74,8 @@ def _tiles(series: Any, data: OnDisk) -> list[ImageFile]:
         letter, count = _DIMENSIONS.get(each.get("DimID")), int(each.get("NumberOfElements"))
         if letter and count > 1:  # The length runs from the first pixel's centre to the last's.
             letter = "Y" if letter == rows else letter
-            steps[letter] = (float(each.get("Length")) / (count - 1), each.get("Unit"))
+            step = float(each.get("Length")) / (count - 1)  # A scan may run backwards.
+            steps[letter] = (step if letter == "Z" else abs(step), each.get("Unit"))
             corner[letter] = (each.get("Origin"), each.get("Unit"))
     whole = ImageFile(data, stored.replace(rows, "Y") if rows else None, channels=_channels(node))
     whole = replace(whole, descending="Z" in steps and steps["Z"][0] < 0)
@@ -91,10 +92,10 @@ def _tiles(series: Any, data: OnDisk) -> list[ImageFile]:
 
 def _channels(node: Any) -> tuple[Channel, ...]:
     listed = node.findall("ImageDescription/Channels/ChannelDescription")
-    channels = []
-    for each in sorted(listed, key=lambda each: int(each.get("BytesInc"))):
+    channels, dyes = [], leica_dyes(node, len(listed))
+    for each, dye in zip(sorted(listed, key=lambda each: int(each.get("BytesInc"))), dyes, strict=True):
         entries = {entry.findtext("Key"): entry.findtext("Value") for entry in each.iterfind("ChannelProperty")}
-        name = entries.get("DyeName") or each.get("NameOfMeasuredQuantity") or ""
+        name = entries.get("DyeName") or dye or each.get("NameOfMeasuredQuantity") or ""
         colour = _COLOURS.get(each.get("LUTName", "").lower())
         channels.append(Channel(name.removeprefix("Leica/"), colour, each.get("IsLUTInverted") == "1"))
     return tuple(channels)

@@ -44,7 +44,7 @@ def read(path: Path) -> list[ImageFile]:
         Path(path.name.lower().removesuffix(".gz")).suffix, header.ispg == _IMAGE_STACK
     ):
         image = replace(image, axes="TYX")
-    known = [letter for letter in steps if steps[letter] and letter in (image.axes or "")]
+    known = [letter for letter in steps if steps[letter] > 0 and letter in (image.axes or "")]
     sizes, positions = ({letter: (each[letter], "Å") for letter in known} for each in (steps, corner))
     return [calibrated(image, sizes, positions)]
 

@@ -1,5 +1,6 @@
 """Nikon ND2, through the nd2 package."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..calibration import calibrated
+from ..calibration import calibrated, timed
 from ..image import Channel, ImageFile, noted
 from ..on_disk import Handle, Window, from_planes
 from ..optics import from_nd2
 from ..refusals import check_claim, extra
 from ..values import place_name, split
+
+_MOST_TIMED = 1000  # Each timestamp is read with all of its frame's metadata.
 
 
 def _open(path: Path) -> Any:
@@ -29,18 +32,20 @@ def read(path: Path) -> list[ImageFile]:
         data = from_planes([*loops.values()], frame, file.dtype, partial(_read_frame, handle, frame))
         labels = [*loops, *(label for label in file.sizes if label in "CYXS")]
         axes = "".join(label for label in labels if label in "TCZYXS")
-        missing = int(np.prod([*loops.values()])) - file.attributes.sequenceCount
+        numbers = np.arange(np.prod([*loops.values()], dtype=int)).reshape([*loops.values()])
+        missing = numbers.size - file.attributes.sequenceCount
         images = []
         for place, pixels in split(data, labels, [label for label in loops if label not in "TZ"]):
-            first = np.ravel_multi_index([0, *(place.get(label, 0) for label in loops)], [1, *loops.values()])
-            images.append(_described(ImageFile(pixels, axes, name=place_name(place)), file, int(first)))
+            # The first frame of each time point.
+            frames = np.ravel(numbers[tuple(slice(None) if label == "T" else place.get(label, 0) for label in loops)])
+            images.append(_described(ImageFile(pixels, axes, name=place_name(place)), file, frames.tolist()))
     note = f"{missing} frame(s) of the file were not acquired, and were read as zeros."
     return [noted(image, note) if missing > 0 else image for image in images]
 
 
-def _described(image: ImageFile, file: Any, first_frame: int) -> ImageFile:
-    channels = getattr(file.metadata, "channels", None)
-    if file.is_legacy or not channels:
+def _described(image: ImageFile, file: Any, frames: list[int]) -> ImageFile:
+    channels = None if file.is_legacy else file.metadata.channels
+    if not channels:
         return noted(image, "It is of ND2's first version, whose calibration is not read. Give `spacing`.")
     volume = channels[0].volume
     steps = {
@@ -56,22 +61,22 @@ def _described(image: ImageFile, file: Any, first_frame: int) -> ImageFile:
             if loop.type == "NETimeLoop"
             else []
         )
-        # The mean that was measured, since frames come later than asked for where they take longer.
         if len({phase.periodMs for phase in phases}) == 1:
-            steps["T"] = (phases[0].periodDiff.avg or phases[0].periodMs, "ms")
+            steps["T"] = (phases[0].periodMs, "ms")
     positions, name = {}, image.name
-    if first_frame < file.attributes.sequenceCount:
-        position = file.frame_metadata(first_frame).channels[0].position
+    taken = [file.frame_metadata(at).channels[0] for at in frames[:_MOST_TIMED] if at < file.attributes.sequenceCount]
+    if taken:
+        position = taken[0].position
         positions = {letter: (at, "µm") for letter, at in zip("XYZ", position.stagePositionUm, strict=True)}
         name = position.name or name
     looks = tuple(Channel(each.channel.name, each.channel.color.as_hex()) for each in channels)
-    return calibrated(
-        ImageFile(image.data, image.axes, channels=looks, name=name, optics=from_nd2(channels)), steps, positions
-    )
+    image = calibrated(replace(image, channels=looks, name=name, optics=from_nd2(channels)), steps, positions)
+    # Frames come later than asked for where they take longer, and `periodDiff` is often no interval at all.
+    return timed(image, [each.time.relativeTimeMs / 1000 for each in taken])
 
 
 def _read_frame(handle: Handle, shape: tuple[int, ...], number: int, window: Window) -> NDArray:
     with handle.opened() as file:
         frame = file.read_frame(number).reshape(shape)
-        # Colours are stored blue first. The copy outlives the file's mapping.
-        return np.array((frame[..., ::-1] if "S" in file.sizes else frame)[window])
+        blue_first = "S" in file.sizes and not file.is_legacy  # The first version holds JPEG 2000, which gives RGB.
+        return np.array((frame[..., ::-1] if blue_first else frame)[window])  # The copy outlives the file's mapping.

@@ -8,7 +8,7 @@ import numpy as np
 from ..calibration import with_resolution
 from ..image import ImageFile, noted
 from ..refusals import Refusal, check_claim
-from ..values import oriented
+from ..values import grey_table, oriented, through_palette
 
 _ORIENTATION = 274  # Exif's number for the tag.
 _INDEXED = 3  # PNG's number for that type of colour.
@@ -33,6 +33,9 @@ def read_png(path: Path) -> list[ImageFile]:
     image = ImageFile(data, axes)
     if axes.endswith("S") and (greys or data.shape[-1] == 2):  # Two samples are grey and alpha.
         image = ImageFile(data[..., 0], axes[:-1], notes=("Its alpha was left out.",) * (data.shape[-1] != 3))
+    elif palette and frames == 1 and grey_table(table := np.frombuffer(palette, np.uint8).reshape(-1, 3)) is not None:
+        with Image.open(path) as picture:
+            image = through_palette(ImageFile(np.array(picture), "YX"), table)
     x, y, per_metre = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
     exif = Image.Exif()
     exif.load(chunks.get(b"eXIf", b""))

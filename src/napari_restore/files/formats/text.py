@@ -26,6 +26,8 @@ _MARKS = (
 _ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _COMMENT = re.compile(rf"\s*(?!{_ERROR.pattern})#")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ",."}
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")  # Thousands as French and Swiss programs write them.
+_THIN_SPACE = re.compile(r"(?<=\d)[\u2009\u202f](?=\d{3}(?!\d))")  # It parts thousands, and never cells.
 
 _Rows = list[tuple[int, list[str]]]  # The number and the cells of each line.
 
@@ -57,7 +59,7 @@ def decode(content: bytes) -> str:
 
 def parse_image(text: str) -> NDArray[np.float64]:
     """Return the table of numbers in a text, below any title or header and beside any row numbers."""
-    numbered = enumerate(text.replace("−", "-").split("\n"), 1)
+    numbered = enumerate(_THIN_SPACE.sub("'", text).replace("−", "-").split("\n"), 1)
     lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"') and not _COMMENT.match(line)]
     if not lines:
         raise NoImage("It holds no numbers.")
@@ -65,10 +67,13 @@ def parse_image(text: str) -> NDArray[np.float64]:
         number, line = lines[-1]
         raise NoImage(f"It holds words, as in line {number}, {line.strip()[:20]!r}. Give a table of numbers.")
     rows, delimiter = _split(lines)
+    spaced = any(_SPACED.fullmatch(cell) for _, cells in rows for cell in cells)
+    if spaced:
+        rows = [(number, [*map(_unspaced, cells)]) for number, cells in rows]
     headers = []
     while len(rows) > 1 and _is_header(rows[0][1]):
         headers.append(rows.pop(0)[1])
-    rows = _ungrouped(rows, delimiter)
+    rows = rows if spaced else _ungrouped(rows, delimiter)  # Beside spaces, a point or a comma marks decimals.
     width = len(rows[0][1])
     table = np.empty((len(rows), width))
     for row, (number, cells) in zip(table, rows, strict=True):
@@ -88,10 +93,14 @@ def parse_image(text: str) -> NDArray[np.float64]:
     return table[:, 1:] if counts_rows and unnamed else table
 
 
+def _unspaced(cell: str) -> str:
+    return re.sub("[ '’]", "", cell) if _SPACED.fullmatch(cell) else cell
+
+
 def _is_prose(lines: list[tuple[int, str]]) -> bool:
     """Tell a log or a list of settings by its end, since an image may have any title and a slip or two."""
     ends = [re.findall(r'[^\s,;|"]+', line) for _, line in lines[-_LAST_LINES:]]
-    return all(not all(map(_is_number, cells)) for cells in ends)
+    return all(not all(_is_number(_unspaced(cell)) for cell in cells) for cells in ends)
 
 
 def _split(lines: list[tuple[int, str]]) -> tuple[_Rows, str | None]:

@@ -12,7 +12,7 @@ import tifffile
 
 from .. import ome
 from ..calibration import with_resolution
-from ..image import ImageFile, noted, unnamed_axis
+from ..image import ImageFile, completed, noted
 from ..on_disk import Handle, picked, stacked
 from ..refusals import TRUNCATED, Refusal
 from ..values import oriented, place_name, split
@@ -159,8 +159,9 @@ def _with_our_axes(image: ImageFile, stack: str) -> ImageFile:
     leading = axes.removesuffix("S")[:-2]
     if "Y" not in axes or "X" not in axes or (leading and set(leading) <= set("QI")):
         return replace(image, axes=None)
-    letters = (a if a in "TCZYXS" else unnamed_axis(n) for a, n in zip(axes, image.data.shape, strict=True))
-    return replace(image, axes="".join(letters))
+    ours = completed([letter if letter in "TCZYXS" else "" for letter in axes], image.data.shape)
+    note = f"It does not name all of its axes, which were taken to be {ours}. Give `axes` to say otherwise."
+    return noted(replace(image, axes=ours), *[note] * (ours != axes))
 
 
 def _tag_sizes(page: Any) -> ImageFile:

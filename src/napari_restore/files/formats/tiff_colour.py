@@ -11,11 +11,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from ..image import Channel, ImageFile, channel_of, noted
 from ..on_disk import mapped, picked, turned
 from ..refusals import Refusal
-from ..values import looked_up, uninverted
+from ..values import LUMA, through_palette, uninverted
 
 # As in ImageJ, a palette whose steps vary by less than this of 255 colours a measured value. Another holds colours.
 _SMOOTH_PALETTE = 20
-_LUMA = (0.299, 0.587, 0.114)  # TIFF's default shares of red, green and blue.
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 
 
@@ -49,9 +48,7 @@ def _through_palette(image: ImageFile, palette: NDArray, measured: bool) -> Imag
         return replace(image, channels=(look,))
     if measured and np.diff(shown).std(axis=1).max() < _SMOOTH_PALETTE:
         return noted(image, "Its colour table is for display, so the values were read as they are stored.")
-    if (palette == palette[0]).all():
-        return replace(image, data=looked_up(image.data, palette[0]))
-    return replace(image, data=looked_up(image.data, palette.T), axes=f"{image.axes}S")
+    return through_palette(image, palette.T)
 
 
 def _samples(image: ImageFile, page: Any) -> ImageFile:
@@ -81,6 +78,6 @@ def _from_inks(top: int, values: NDArray) -> NDArray:
 
 def _from_luma(top: int, values: NDArray) -> NDArray:
     luma, middle = values[..., 0].astype(float), (top + 1) / 2
-    red, blue = (luma + (values[..., at] - middle) * (2 - 2 * _LUMA[own]) for at, own in ((2, 0), (1, 2)))
-    green = (luma - _LUMA[0] * red - _LUMA[2] * blue) / _LUMA[1]
+    red, blue = (luma + (values[..., at] - middle) * (2 - 2 * LUMA[own]) for at, own in ((2, 0), (1, 2)))
+    green = (luma - LUMA[0] * red - LUMA[2] * blue) / LUMA[1]
     return np.stack([red, green, blue], axis=-1).astype(np.float32)

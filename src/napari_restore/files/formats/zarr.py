@@ -87,7 +87,7 @@ def _image(group: Any, pyramid: dict[str, Any], attributes: dict[str, Any]) -> I
                 image = noted(image, f"Its transformation of the type {step['type']!r} was not applied.")
     steps, positions = (
         {a: (value, axis.get("unit")) for a, value, axis in zip(axes, values, described, strict=True) if a != "C"}
-        for values in (scale, origin)
+        for values in (map(abs, scale), origin)
     )
     image = replace(image, descending="descending" in ours, channels_guessed="channels_guessed" in ours)
     image = calibrated(image, steps, positions | ours.get("positions", {}))
