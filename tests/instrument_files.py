@@ -125,9 +125,13 @@ def _variant(name, value):
     )
 
 
-def nd2(path, data, pixel, step, period, points, channels):
-    """An ND2 of 16-bit data with the axes (T, position, Z, C, Y, X). `channels` maps names to colours as 0xBBGGRR."""
+def nd2(path, data, pixel, step, period, points, channels, stamps=None):
+    """An ND2 of 16-bit data with the axes (T, position, Z, C, Y, X). `channels` maps names to colours as 0xBBGGRR.
+
+    `stamps` are the milliseconds at which the time points were taken, if not as the period asked.
+    """
     times, _, depth, count, height, width = data.shape
+    stamps = period * np.arange(times) if stamps is None else stamps
     frames = np.moveaxis(data, 3, -1).reshape(-1, height, width, count)
     size = {"uiWidth": width, "uiWidthBytes": 2 * width * count, "uiHeight": height, "uiComp": count}
     attributes = {**size, "uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiSequenceCount": len(frames)}
@@ -143,7 +147,7 @@ def nd2(path, data, pixel, step, period, points, channels):
         "ImageAttributesLV!": _variant("SLxImageAttributes", attributes),
         "ImageMetadataSeqLV|0!": _variant("SLxPictureMetadata", picture),
         "ImageMetadataLV!": _variant("SLxExperiment", loops),
-        "CustomData|AcqTimesCache!": np.arange(len(frames), dtype=float).tobytes(),
+        "CustomData|AcqTimesCache!": np.add.outer(stamps, np.arange(len(frames) // times, dtype=float)).tobytes(),
         **{f"ImageDataSeq|{at}!": bytes(8) + frame.tobytes() for at, frame in enumerate(frames)},
     }
 

@@ -22,6 +22,13 @@ pytestmark = pytest.mark.usefixtures("here")
         ("a.mrc", "mrcfile", "mrc"),
         ("a.nxs", "h5py", "hdf5"),
         ("a.dcm", "pydicom", "dicom"),
+        ("a.dv", "mrc", "deltavision"),
+        ("a.oib", "oiffile", "oib"),
+        ("a.ims", "h5py", "hdf5"),
+        ("a.dm4", "nionswift_plugin.DM_IO.parse_dm3", "gatan"),
+        ("a.edf", "fabio.edfimage", "xray"),
+        ("a.cbf", "fabio.cbfimage", "xray"),
+        ("a.nii", "nibabel", "nifti"),
         ("a.fits", "astropy.io.fits", "fits"),
     ],
 )

@@ -60,6 +60,11 @@ def calibrated(
     return noted(replace(image, sizes=sizes, unit=unit, origin=origin, time_unit=time_unit, stage=stage), *notes)
 
 
+def along(image: ImageFile, steps: Measures) -> Measures:
+    """Return the steps of those axes that an image has. Formats with a fixed header hold any number for the others."""
+    return {letter: step for letter, step in steps.items() if letter in (image.axes or "YX")}
+
+
 def _numbers(measures: Measures) -> dict[str, tuple[float, Any]]:
     given = {letter: (float(value), own) for letter, (value, own) in measures.items() if value not in (None, "")}
     return {letter: measure for letter, measure in given.items() if isfinite(measure[0])}
@@ -79,7 +84,7 @@ def in_unit(image: ImageFile, unit: str) -> ImageFile:
     return replace(image, sizes=sizes, origin=origin, unit=unit)
 
 
-def even_step(places: Sequence[float]) -> float | None:
+def even_step(places: Sequence[float] | NDArray) -> float | None:
     """Return the step between places, or None where they are too few or not evenly spaced."""
     steps = np.diff(np.asarray(places, float))
     even = len(steps) and steps.any() and np.allclose(steps, steps.mean(), rtol=_EVEN, atol=0)
@@ -96,7 +101,7 @@ def timed(image: ImageFile, seconds: Sequence[float] | NDArray) -> ImageFile:
     if len(usual) < _MOST_INTERVALS * len(intervals):
         sizes = {letter: size for letter, size in image.sizes.items() if letter != "T"}
         return noted(replace(image, sizes=sizes), f"{span}, so no time step is passed on.")
-    image = replace(image, sizes=image.sizes | {"T": float(f"{usual.mean():.9g}")}, time_unit="s")
+    image = replace(image, sizes=image.sizes | {"T": float(f"{usual.mean():.7g}")}, time_unit="s")
     return image if len(usual) == len(intervals) else noted(image, f"{span}. The usual step is passed on.")
 
 

@@ -8,7 +8,22 @@ from .naming import listed, natural_order
 
 ROLES = ("restored", "residual", "weights", "uncertainty", "pattern")
 # What lies beside images and is plainly none, so that passing it over needs no word.
-_NOT_IMAGES = (".json", ".xml", ".ome", ".yaml", ".yml", ".md", ".log", ".ini", ".py", ".pdf", ".db", "dicomdir")
+_NOT_IMAGES = (
+    ".json",
+    ".xml",
+    ".ome",
+    ".yaml",
+    ".yml",
+    ".md",
+    ".log",
+    ".ini",
+    ".py",
+    ".pdf",
+    ".db",
+    "dicomdir",
+    "ndtiff.index",
+    ".oif.files",
+)
 
 
 def is_folder(path: Path) -> bool:

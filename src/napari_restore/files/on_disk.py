@@ -136,6 +136,20 @@ def _read_one_of(arrays: Sequence[Any], number: int, window: Window) -> NDArray:
     return arrays[number][window]
 
 
+def gathered(planes: Any, numbers: NDArray) -> OnDisk:
+    """Return the entries along an array's first axis that an array of their numbers picks, in that array's shape."""
+    return from_planes(numbers.shape, planes.shape[1:], planes.dtype, partial(_read_gathered, planes, numbers.ravel()))
+
+
+def _read_gathered(planes: Any, numbers: NDArray, number: int, window: Window) -> NDArray:
+    return planes[numbers[number], *window]
+
+
+def cropped(array: Any, axis: int, length: int) -> OnDisk:
+    """Return the start of an array along one axis."""
+    return OnDisk((*array.shape[:axis], length, *array.shape[axis + 1 :]), array.dtype, array.__getitem__)
+
+
 def picked(array: Any, places: Mapping[int, int]) -> OnDisk:
     """Return an array at one place along some axes, which it loses."""
     shape = tuple(length for axis, length in enumerate(array.shape) if axis not in places)

@@ -1,4 +1,4 @@
-"""The optics of each channel, from the XML of OME, Zeiss and Leica and from Nikon's records."""
+"""The optics of each channel, from what each format records of the microscope."""
 
 import json
 import re
@@ -28,6 +28,7 @@ _OME_MODES = {
     "brightfield": "BrightField",
 }
 _LARGEST_IN_SAMPLE = 5  # In µm. A real pinhole is larger, and its image in the sample is smaller.
+_LEAST_TWO_PHOTON = 700  # In nm. A laser from here on, whose light is detected below it, excites with two photons.
 
 
 def _kind(*words: Any) -> str | None:
@@ -201,3 +202,86 @@ def _leica_detectors(step: Element, scanner: Element) -> list[Values]:
             believed(kind=line and "confocal", emission=emission, excitation=line, pinhole=size / max(emission, 1))
         )
     return found
+
+
+def _lsm_detectors(scan: dict[str, Any], count: int) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    """Return the track and the detector of each of `count` channels, or empty ones where they do not match."""
+    found = [
+        (track, detector)
+        for track in scan.get("Tracks", ())
+        if track.get("Acquire") and not track.get("IsBleachTrack")
+        for detector in track.get("DetectionChannels", ())
+        if detector.get("Acquire")
+    ]
+    return found if len(found) == count else [({}, {})] * count
+
+
+def lsm_dyes(scan: dict[str, Any], count: int) -> list[str]:
+    """Return the dye of each of `count` channels, or empty strings."""
+    return [detector.get("DyeName", "") for _, detector in _lsm_detectors(scan, count)]
+
+
+def from_lsm(scan: dict[str, Any], count: int) -> Values:
+    """Return the optics of an LSM's channels. Its pinhole lies behind a magnification that it does not record."""
+    name = re.search(r"x/ *(\d[.,]\d+) *(\w*)", scan.get("Objective", ""))  # As in "Plan-Apochromat 63x/1.40 Oil".
+    lens: Values = {}
+    if name:
+        na, medium = float(name[1].replace(",", ".")), {"W": "water", "Sil": "silicone"}.get(name[2], name[2])
+        dipping = re.search(r"\b(W|Imm)\b", scan["Objective"])
+        unnamed = ("water" if dipping[1] == "W" else None) if dipping else "air" if na < 1 else None
+        lens = believed(na=na, immersion=_index(None, medium, unnamed))
+    channels = []
+    for track, detector in _lsm_detectors(scan, count):
+        if re.match(r"ChD|T.?PMT", detector.get("ChannelName", "")):
+            channels.append(lens | {"kind": "brightfield"})
+            continue
+        emission = (detector.get("SpiWavelengthStart", 0) + detector.get("SpiWavelengthStop", 0)) / 2
+        lines = [each.get("Wavelength", 0) for each in track.get("IlluminationChannels", ()) if each.get("Aquire", 1)]
+        below = [each for each in lines if each < emission] or (lines if len(lines) == 1 else [])
+        channels.append(lens | _scanned(emission, max(below, default=0)))
+    return joined(channels)
+
+
+def _scanned(emission: float, excitation: float) -> Values:
+    """Return the kind and the wavelengths of a laser scanner's channel."""
+    two = excitation >= _LEAST_TWO_PHOTON and emission < excitation
+    return believed(kind=excitation and ("two-photon" if two else "confocal"), emission=emission, excitation=excitation)
+
+
+def from_fluoview(channel: dict[str, Any], acquisition: dict[str, Any]) -> Values:
+    """Return the optics of one of an OIB's channels. As in an LSM, the pinhole cannot be brought to the sample."""
+    name = str(acquisition.get("ObjectiveLens Name", ""))
+    letter = re.search(r"\dX *([OWS])", name)  # As in "UPLSAPO 60X O NA:1.35".
+    values = believed(na=acquisition.get("ObjectiveLens NAValue"))
+    medium = {"O": "oil", "W": "water", "S": "silicone"}[letter[1]] if letter else None
+    values |= believed(immersion=medium or ("air" if values.get("na", 1) < 1 and "W" not in name else None))
+    if _kind(channel.get("LightType")) == "brightfield" or str(channel.get("CH Name")).startswith("TD"):
+        return values | {"kind": "brightfield"}
+    band = re.fullmatch(r"BA(\d+)-(\d+)", str(channel.get("BF Name")))
+    emission = channel.get("EmissionWavelength") or (band and (int(band[1]) + int(band[2])) / 2)
+    return values | _scanned(emission or 0, channel.get("ExcitationWavelength") or 0)
+
+
+def from_metamorph(plane: dict[str, Any]) -> Values:
+    """Return the optics of a MetaSeries plane. Its `wavelength` only colours the display."""
+    return believed(na=plane.get("_MagNA_"), immersion=plane.get("_MagRI_"))
+
+
+def from_deltavision(lens: dict[str, Any], emission: float, excitation: float | None) -> Values:
+    """Return the optics of a channel, given the objective's entry in the table of lenses."""
+    index = _index(None, lens.get("immersion"))
+    return believed(na=lens.get("lensNA"), immersion=index, emission=emission, excitation=excitation)
+
+
+def from_imaris(entries: dict[str, str]) -> Values:
+    """Return the optics of a channel, given its attributes over those of the image."""
+    emission, excitation = (
+        entries.get(f"LSM{each}Wavelength", "").removesuffix("nm") for each in ("Emission", "Excitation")
+    )
+    return believed(
+        kind=_kind(entries.get("MicroscopeMode")),
+        na=entries.get("NumericalAperture"),
+        immersion=entries.get("RefractionIndexImmersion"),
+        emission=emission,
+        excitation=excitation,
+    )

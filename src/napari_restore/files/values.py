@@ -106,6 +106,15 @@ def split(data: Any, labels: Sequence[str], apart: Sequence[str]) -> list[tuple[
     ]
 
 
+def squeezed(image: ImageFile) -> ImageFile:
+    """Return an image without those of its axes T, C and Z that have a length of 1."""
+    axes = image.axes or ""
+    single = {axis: 0 for axis, letter in enumerate(axes) if letter in "TCZ" and image.data.shape[axis] == 1}
+    data, *levels = (picked(level, single) if single else level for level in (image.data, *image.levels))
+    kept = "".join(letter for axis, letter in enumerate(axes) if axis not in single)
+    return replace(image, data=data, levels=tuple(levels), axes=kept)
+
+
 def place_name(place: dict[str, int]) -> str:
     """Return a name such as "P2" for a place that `split` gave."""
     return " ".join(f"{label}{at + 1}" for label, at in place.items())

@@ -5,7 +5,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..image import ImageFile
-from . import czi, dicom, fits, hdf5, lif, mrc, nd2, npy, pictures, text, tiff, zarr
+from . import (
+    czi,
+    deltavision,
+    detectors,
+    dicom,
+    fits,
+    gatan,
+    hdf5,
+    imaris,
+    lif,
+    mrc,
+    nd2,
+    nifti,
+    npy,
+    oib,
+    pictures,
+    text,
+    tiff,
+    zarr,
+)
 
 
 class Format(NamedTuple):
@@ -23,9 +42,18 @@ FORMATS = (
     Format("CZI", (".czi",), czi.read),
     Format("ND2", (".nd2",), nd2.read),
     Format("LIF", (".lif",), lif.read),
+    Format("LSM", (".lsm",), tiff.read),
+    Format("MetaMorph STK", (".stk",), tiff.read),
+    Format("DeltaVision", (".dv", ".r3d"), deltavision.read),
+    Format("Olympus OIB", (".oib", ".oif"), oib.read),
+    Format("Imaris", (".ims",), imaris.read),
+    Format("Gatan DM", (".dm3", ".dm4"), gatan.read),
+    Format("EDF", (".edf", ".edf.gz"), detectors.read_edf),
+    Format("CBF", (".cbf",), detectors.read_cbf),
+    Format("NIfTI", (".nii", ".nii.gz"), nifti.read),
     Format("MRC", (".mrc", ".mrcs", ".rec", ".st", ".ali", ".map", ".mrc.gz", ".map.gz"), mrc.read),
     Format("HDF5", (".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".nx5"), hdf5.read),
-    Format("DICOM", (".dcm", ".dicom"), dicom.read, dicom.is_dicom),
+    Format("DICOM", (".dcm", ".dicom", ".ima"), dicom.read, dicom.is_dicom),
     Format("FITS", (".fits", ".fit", ".fts", ".fits.gz", ".fits.fz"), fits.read),
     Format("PNG", (".png",), pictures.read_png),
     Format("JPEG", (".jpg", ".jpeg"), pictures.read_jpeg),

@@ -1,5 +1,6 @@
 """Zeiss CZI, through czifile. Its release for Python 3.11 and its later ones name things differently."""
 
+import warnings
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial, reduce
@@ -52,6 +53,7 @@ def read(path: Path) -> list[ImageFile]:
         root = ElementTree.fromstring(czi.metadata() or "<none/>")
         stamps = _timestamps(czi, root)
     airyscan = _is_airyscan(root)  # Its detector's elements lie along H, as other methods' phases do.
+    blocks = _without_previews(blocks, root) if airyscan else blocks
     others = sorted({name for block in blocks for name in block.start} - set("TCZYXM" + "H" * airyscan))
     varied = [name for name in others if len({block.start.get(name, 0) for block in blocks}) > 1]
     groups = defaultdict(list)
@@ -70,14 +72,22 @@ def _is_airyscan(root: Any) -> bool:
     return any("airyscan" in word.lower() for word in words)
 
 
+def _without_previews(blocks: list[_Block], root: Any) -> list[_Block]:
+    """Leave out the unnamed channels that follow raw Airyscan data, in which ZEN keeps a rounded sum of each."""
+    channels, raw = _channels(root), [block.start.get("C", 0) for block in blocks if block.start.get("H")]
+    last = max([*raw, *(number for number, channel in enumerate(channels) if channel.name)], default=0)
+    return [block for block in blocks if block.start.get("C", 0) <= last] if raw else blocks
+
+
 def _timestamps(czi: Any, root: Any) -> list[float]:
     """Return each time point's seconds, where the file states no interval."""
     if float(root.findtext(".//Dimensions/T/Positions/Interval/Increment") or 0) > 0:
         return []
     if listed := root.findtext(".//Dimensions/T/Positions/List/Offsets", "").split():
         return [*map(float, listed)]
-    attached = (each for each in czi.attachments() if each.attachment_entry.name == "TimeStamps")
-    return next((list(each.data()) for each in attached), [])
+    with warnings.catch_warnings(action="ignore"):  # A file need have no attachments.
+        attached = (each for each in czi.attachments() if each.attachment_entry.name == "TimeStamps")
+        return next((list(each.data()) for each in attached), [])
 
 
 def _block(number: int, entry: Any) -> _Block:

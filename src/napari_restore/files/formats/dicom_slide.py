@@ -26,7 +26,7 @@ def slide(files: list[list[Frame]]) -> ImageFile:
     """Return the tiles in the files of one level, put in their places."""
     first = files[0][0]
     header, tile = first.header, first.image.data
-    planes: dict[tuple[int, float], _Tiles] = defaultdict(list)
+    planes: dict[tuple[float, float], _Tiles] = defaultdict(list)
     for frames in files:
         for number, frame in enumerate(frames):
             path, depth, top, left = _place(frame.header, number)

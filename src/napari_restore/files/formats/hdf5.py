@@ -100,8 +100,9 @@ def _is_signal(file: Any, path: str) -> bool:
     parent, _, name = path.rpartition("/")
     marks = file[parent or "/"].attrs
     named = [_text(marks.get("signal")), *_texts(marks.get("auxiliary_signals"))]
-    block = _text(marks.get("NX_class")) == "NXdata" and re.fullmatch(r"data_\d{6}", name)  # As Dectris parts a series.
-    return name in named or (bool(block) and "data" not in file[parent or "/"]) or _text(file[path].attrs.get("signal")) == "1"
+    if _text(marks.get("NX_class")) == "NXdata" and re.fullmatch(r"data_\d{6}", name):  # As Dectris parts a series.
+        return name in named or "data" not in file[parent or "/"]
+    return name in named or _text(file[path].attrs.get("signal")) == "1"
 
 
 def _image(handle: Handle, file: Any, path: str) -> ImageFile:

@@ -11,8 +11,10 @@ from ..calibration import calibrated
 from ..image import ImageFile
 from ..on_disk import from_bytes, turned
 from ..refusals import TRUNCATED, Refusal, check_claim, extra
+from . import deltavision
 
 _IMOD_STAMP, _IMOD_AT = 1146047817, 152  # Where it stands, a field of flags follows.
+_EXTENSION_AT = 92
 _IMAGE_STACK = 0  # The space group that says so.
 # Programs often leave the space group unset, and go by these endings.
 _STACKED = {".mrcs": True, ".st": True, ".ali": True, ".rec": False, ".map": False}
@@ -21,8 +23,12 @@ _SIGNED_BYTES, _STANDARD_ORIGIN = 1, 4
 
 def read(path: Path) -> list[ImageFile]:
     """Return the image, the volume, or the series of either."""
+    if deltavision.is_deltavision(path):
+        return deltavision.read(path)
     mrcfile = extra("mrcfile", "mrc")
     packed, size = path.suffix.lower() == ".gz", path.stat().st_size
+    if not packed and _extension_bytes(path) > size:  # mrcfile would set that much memory aside.
+        raise Refusal("Its header is longer than the file. It is truncated, or is not MRC.")
     header = _opened(mrcfile, path, header_only=True)[0]
     shape, dtype = mrcfile.utils.data_shape_from_header(header), mrcfile.utils.data_dtype_from_header(header)
     stamp, flags = np.frombuffer(header.tobytes(), header.nx.dtype, 2, _IMOD_AT)
@@ -47,6 +53,13 @@ def read(path: Path) -> list[ImageFile]:
     known = [letter for letter in steps if steps[letter] > 0 and letter in (image.axes or "")]
     sizes, positions = ({letter: (each[letter], "Å") for letter in known} for each in (steps, corner))
     return [calibrated(image, sizes, positions)]
+
+
+def _extension_bytes(path: Path) -> int:
+    """Return the length that a header gives its extension, in the likelier order of bytes."""
+    with path.open("rb") as file:
+        field = file.read(_EXTENSION_AT + 4)[_EXTENSION_AT:]
+    return min(int.from_bytes(field, "little"), int.from_bytes(field, "big"))
 
 
 def _opened(mrcfile: Any, path: Path, header_only: bool) -> tuple[Any, Any]:

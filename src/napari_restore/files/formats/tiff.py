@@ -1,4 +1,4 @@
-"""TIFF: plain, ImageJ's, and OME's in one file or several."""
+"""TIFF: plain, ImageJ's, the vendors', and OME's in one file or several."""
 
 from dataclasses import replace
 from functools import partial
@@ -14,20 +14,37 @@ from .. import ome
 from ..calibration import with_resolution
 from ..image import ImageFile, completed, noted
 from ..on_disk import Handle, picked, stacked
-from ..refusals import TRUNCATED, Refusal
+from ..refusals import TRUNCATED, Refusal, Unreadable
 from ..values import oriented, place_name, split
-from . import imagej
+from . import electron_tiff, imagej, lsm, metamorph, ndtiff, scanimage
 from .tiff_colour import interpreted
 from .tiff_pixels import files_of, pixels
 
 ENDINGS = ("tif", "tiff", "btf", "tf2", "tf8")
 _RESOLUTION_UNITS = {2: "in", 3: "cm", 4: "mm", 5: "µm"}
+# Each takes an image and its page, and returns the image with its calibration, or None for another vendor's.
+_VENDORS = (
+    lsm.described_by,
+    metamorph.stk,
+    metamorph.metaseries,
+    scanimage.described_by,
+    electron_tiff.fei,
+    electron_tiff.zeiss,
+    electron_tiff.gatan,
+    electron_tiff.olympus_sis,
+    electron_tiff.jeol_tem,
+    electron_tiff.jeol_sem,
+)
+# The axes along which a kind of series holds stage positions or tiles.
+_FIELDS = {"mmstack": "R", "lsm": "MP"}
 
 
 def read(path: Path) -> list[ImageFile]:
     """Return each series. Thumbnails and masks are not among them."""
     handle = Handle(tifffile.TiffFile, path)
     with handle.opened() as tiff:
+        if tiff.is_ndtiff and path.with_name(ndtiff.INDEX).exists():
+            return ndtiff.read(path)
         pointer = ElementTree.fromstring(tiff.ome_metadata).find("{*}BinaryOnly") if tiff.is_ome else None
     if pointer is None:
         return _images(handle)
@@ -126,8 +143,11 @@ def _stored(handle: Handle, run: list[tuple[Any, int, int]]) -> list[tuple[list[
     if len(run) > 1:
         frames = stacked([pixels(handle, *entry) for entry in run], [len(run)])
         return [([replace(image, data=frames, axes=f"I{series.axes}")], series.keyframe)]
-    if series.kind in ("mmstack", "ndtiff") and "R" in series.axes:  # Micro-Manager's stage positions.
-        axes, fields = series.axes.replace("R", ""), split(image.data, series.axes, "R")
+    if series.kind == "scanimage":
+        return [([replace(image, axes=f"I{series.keyframe.axes}")], series.keyframe)]
+    if apart := [letter for letter in _FIELDS.get(series.kind, "") if letter in series.axes]:
+        axes = "".join(letter for letter in series.axes if letter not in apart)
+        fields = split(image.data, series.axes, apart)
         return [([replace(image, data=data, axes=axes, name=place_name(at))], series.keyframe) for at, data in fields]
     coarser = [
         replace(image, data=pixels(handle, each, number, level))
@@ -139,18 +159,32 @@ def _stored(handle: Handle, run: list[tuple[Any, int, int]]) -> list[tuple[list[
 
 def _described(image: ImageFile, page: Any, node: Any, root: Any) -> ImageFile:
     entries, tagged = page.parent.imagej_metadata or {}, _tag_sizes(page)
-    stored = interpreted(image, page)
+    stored = image if page.parent.is_lsm else interpreted(image, page)  # An LSM's tags are those of its display.
     image = _with_our_axes(stored, "Z" if "spacing" in entries or "unit" in entries else "")
     if node is not None:
         image = ome.described_by(image, node, root)
     elif entries:
         image = imagej.described_by(image, entries, page, tagged.unit)
     if not entries.get("unit") and not {"X", "Y"} & set(image.sizes) and not image.unit:
-        image = replace(image, sizes=image.sizes | tagged.sizes, unit=tagged.unit, origin=image.origin | tagged.origin)
-        image = noted(image, *tagged.notes)
+        if node is None and (known := _as_its_vendor_reads(image, page)):
+            image = known
+        else:
+            origin = image.origin | tagged.origin
+            image = noted(
+                replace(image, sizes=image.sizes | tagged.sizes, unit=tagged.unit, origin=origin), *tagged.notes
+            )
     # tifffile's letters tell where Y and X are even where ours are unset.
-    upright = oriented(replace(image, axes=stored.axes), page.tags.valueof("Orientation"))
+    upright = oriented(replace(image, axes=image.axes or stored.axes), page.tags.valueof("Orientation"))
     return replace(upright, axes=image.axes)
+
+
+def _as_its_vendor_reads(image: ImageFile, page: Any) -> ImageFile | None:
+    try:
+        return next(filter(None, (vendor(image, page) for vendor in _VENDORS)), None)
+    except Unreadable:
+        raise
+    except (ValueError, TypeError, LookupError, ElementTree.ParseError):  # The pixels are of use without them.
+        return noted(image, "Its instrument's metadata were not understood, so it has no calibration. Give `spacing`.")
 
 
 def _with_our_axes(image: ImageFile, stack: str) -> ImageFile:

@@ -21,7 +21,8 @@ _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSIO
 def interpreted(image: ImageFile, page: Any) -> ImageFile:
     """Return an image, whose axes are still tifffile's, with the values that its page's tags give it."""
     kind, axes = page.photometric, image.axes or ""
-    measured = page.parent.is_imagej or page.parent.is_ome  # Their tables only say how to show the values.
+    # Their tables only say how to show the values.
+    measured = page.parent.is_imagej or page.parent.is_ome or page.parent.is_stk or page.is_metaseries
     if kind in (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB):
         raise Refusal("Its colours are stored as L*a*b*. Export it as RGB.")
     if kind == PHOTOMETRIC.PALETTE and page.colormap is not None and "S" not in axes:

@@ -22,24 +22,31 @@ def files_of(series: Any) -> list[Path]:
 def pixels(handle: Handle, series: Any, number: int, level: int) -> OnDisk:
     """Return one level of the series of some number in a file, refusing one that cannot be read whole."""
     key, files = series.keyframe, files_of(series)
-    _refuse_if_incomplete(series, sum(path.stat().st_size for path in files))
+    # tifffile shapes ScanImage's pages as they were planned, and an acquisition may have been stopped or averaged.
+    shape = (len(series), *key.shape) if series.kind == "scanimage" else series.shape
+    _refuse_if_incomplete(series, shape, sum(path.stat().st_size for path in files))
     if key.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise no_decoder(getattr(key.compression, "name", f"type {key.compression}"))
     if series.transform is None and not series.is_multifile and series.dataoffset is not None:
-        return from_bytes(files[0], series.dataoffset, series.shape, series.dtype.newbyteorder(key.parent.byteorder))
-    leading = series.shape[: len(series.shape) - len(key.shape)]
-    if series.transform is None and (*leading, *key.shape) == series.shape and prod(leading) == len(series):
+        return from_bytes(files[0], series.dataoffset, shape, series.dtype.newbyteorder(key.parent.byteorder))
+    leading = shape[: len(shape) - len(key.shape)]
+    if series.transform is None and (*leading, *key.shape) == shape and prod(leading) == len(series):
         return from_planes(leading, key.shape, series.dtype, partial(_read_page, handle, number, level))
     return OnDisk(series.shape, series.dtype, partial(_read_all, handle, number, level))
 
 
-def _refuse_if_incomplete(series: Any, size: int) -> None:
+def _refuse_if_incomplete(series: Any, shape: tuple[int, ...], size: int) -> None:
     """Refuse a series that lacks planes, which tifffile would fill with zeros."""
     if series.kind == "ome" and any(page is None for page in series.pages):
         raise Refusal("Planes that it lists are missing. It is truncated, or its other files are not beside it.")
-    check_claim(series.shape, series.dtype, size, series.keyframe.compression != 1 or series.keyframe.bitspersample < 8)
+    if series.kind == "mmstack" and any(page is None for page in series.pages):
+        raise Refusal(
+            "Planes that it lists are missing. Its acquisition was stopped, or its other files are not beside it. "
+            "Save the planes that there are from Micro-Manager or Fiji."
+        )
+    check_claim(shape, series.dtype, size, series.keyframe.compression != 1 or series.keyframe.bitspersample < 8)
     if not series.is_multifile and series.dataoffset is not None:
-        whole = series.dataoffset + series.nbytes <= size
+        whole = series.dataoffset + prod(shape) * series.dtype.itemsize <= size
     else:
         whole = all(
             page is not None

@@ -97,7 +97,7 @@ def described(layer: Any, axes: str, keywords: Mapping[str, Any]) -> ImageFile:
     """
     steps, positions = (
         {a: (value, unit) for a, value, unit in zip(axes, values, layer.units, strict=False) if a in "TZYX"}
-        for values in (layer.scale, layer.translate)
+        for values in (np.abs(layer.scale), layer.translate)
     )
     # The reader keeps in the metadata the positions that no axis of the layer can show.
     kept = layer.metadata.get("position")
