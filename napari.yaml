@@ -151,8 +151,16 @@ contributions:
       title: Save as OME-Zarr
       python_name: napari_restore.plugin.layers.writer:write_layers
   readers:
-    # DICOM files go by any name. The reader declines what its table of formats does not know.
-    - {command: napari-restore.read, filename_patterns: ["*"], accepts_directories: true}
+    # napari asks which reader to use wherever two list an ending. So PNG, JPEG, CSV and NumPy are left to its own.
+    - command: napari-restore.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.zarr", "*.czi", "*.nd2", "*.lif", "*.lsm", "*.stk", "*.dv",
+        "*.r3d", "*.oib", "*.oif", "*.ims", "*.dm3", "*.dm4", "*.edf", "*.edf.gz", "*.cbf", "*.nii", "*.nii.gz",
+        "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map", "*.mrc.gz", "*.map.gz",
+        "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.nx5", "*.dcm", "*.dicom", "*.ima",
+        "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fits.fz", "*.txt", "*.txt.gz", "*.txt.bz2", "*.tsv", "*.dat",
+      ]
   writers:
     # Taking two types of layer also ranks these below napari's own writer, where a plain .tif names neither.
     - command: napari-restore.write_tiff

@@ -1,11 +1,14 @@
 """The manifest's widgets, samples and titles."""
 
+from fnmatch import fnmatch
+
 import numpy as np
 import pytest
 from helpers import ALL_MODELS
 from npe2 import PluginManifest
 
 from napari_restore import samples
+from napari_restore.files.formats import FORMATS
 from napari_restore.models import MODELS
 from napari_restore.plugin.widgets import restore as restoring
 
@@ -26,3 +29,11 @@ def test_each_papers_model_says_what_it_is_for(model):
 
     titles = [each.title for each in PluginManifest.from_distribution("napari-restore").contributions.commands]
     assert f"{MODELS[model].title}: f{purpose_of(model)[1:-1]}" in titles and purpose_of(model).startswith("For ")
+
+
+def test_the_reader_is_offered_for_its_own_formats_only():
+    (reader,) = PluginManifest.from_distribution("napari-restore").contributions.readers
+    endings = {ending for each in FORMATS for ending in each.endings}
+    assert {pattern.removeprefix("*") for pattern in reader.filename_patterns} <= endings
+    left = {end for end in endings if not any(fnmatch(f"a{end}", pattern) for pattern in reader.filename_patterns)}
+    assert left == {".png", ".jpg", ".jpeg", ".csv", ".npy"}

@@ -78,7 +78,7 @@ def _layers(image: ImageFile, name: str, among_others: bool, lazy: bool) -> list
     rgb = "S" in kept and image.data.shape[axes.index("S")] in (3, 4)
     order = sorted(range(len(kept)), key=lambda axis: ("ZYXS" if rgb else "ZYX").find(kept[axis]))
     shown = "".join(kept[axis] for axis in order)
-    shared = {**_placement(image, shown.removesuffix("S")), "rgb": rgb, "multiscale": len(levels) > 1}
+    shared = {**placement_of(image, shown.removesuffix("S")), "rgb": rgb, "multiscale": len(levels) > 1}
     layers = []
     for number, channel in enumerate(channels):
         views = [turned(level if across is None else picked(level, {across: number}), order) for level in levels]
@@ -94,7 +94,8 @@ def _layers(image: ImageFile, name: str, among_others: bool, lazy: bool) -> list
     return layers
 
 
-def _placement(image: ImageFile, axes: str) -> dict[str, Any]:
+def placement_of(image: ImageFile, axes: str) -> dict[str, Any]:
+    """Return the keywords that give a layer with some axes an image's calibration."""
     named = image.axes is not None
     sizes = {"Y": image.sizes["X"], **image.sizes} if "X" in image.sizes else image.sizes
     known = [letter in sizes and axes.count(letter) == 1 and (named or letter != "T") for letter in axes]

@@ -19,6 +19,7 @@ from ..layers.source import Inputs, full_resolution, guessed_axes, propose_axes
 from .abel import AbelChoice
 from .axes import AxesChoice
 from .blur import BlurChoice
+from .calibration import CalibrationOffer
 from .controls import Choice, folded, form, number, row, tip
 from .docks import purpose_of
 from .follower import Follower
@@ -47,6 +48,7 @@ class RestoreWidget(Panel):
         self.title = MODELS[self.model].title
         self.image = self.picker("image", "Image", "The layer to restore. Select several to restore them all.", Image)
         self.follower = Follower(self, self.image)
+        self.calibration = CalibrationOffer(self, self.image)
         self.axes = AxesChoice(self, self._on_axes)
         self.blur = BlurChoice(self, self.image)
         self.automatic = CheckBox(
@@ -85,7 +87,7 @@ class RestoreWidget(Panel):
     def _lay_out(self) -> None:
         more = dict(self.more.controls)
         main = [self.image, self.follower.offer, self.axes.widget, *self.blur.widgets]
-        self.add(form(*main), self.blur.optics.section)
+        self.add(self.calibration.widget, form(*main), self.blur.optics.section)
         main = [more.pop("refine_psf"), row(self.automatic, self.strength, label="Strength")]
         main += [more.pop(name) for name in _UNFOLDED if name in more]
         self.add(form(*main, self.scope), row(self.uncertainty, self.replacing))
@@ -124,6 +126,7 @@ class RestoreWidget(Panel):
         layer, selected = self.image.value, self.follower.selected()
         if layer is not None and len(selected) > 1 and layer not in selected:
             select(self.viewer, [layer])  # Run would otherwise pass over the layer that was just chosen.
+        self.calibration.look()
         self.blur.suggest(layer)
         self._show_axes()
         if layer is not None:
