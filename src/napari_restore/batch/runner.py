@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..core.arrays import in_memory
+from ..files.data_bar import rows_of, without_bar
 from ..files.formats import bare_name
 from ..files.image import ImageFile, noted
 from ..files.listing import is_folder, list_folder
@@ -195,7 +196,12 @@ class _Run:
     ) -> Generator[Progress, None, tuple[str, str, tuple[str, ...]]]:
         batch, aids = self._batch, [aid for aid in (self._psf, self._mask) if aid]
         self._refuse_to_replace(possible_outputs(batch.folder, stem))
-        source, settings = settled(source, batch.recipe, batch.given, self._psf)
+        mask = self._mask
+        if (
+            mask and source.data_bar and mask.data.shape[-2:-1] == (rows_of(source),)
+        ):  # It was drawn on the whole picture.
+            mask = replace(mask, data=mask.data[..., : -source.data_bar, :])
+        source, settings = settled(without_bar(source), batch.recipe, batch.given, self._psf)
         parts = sorted({*source.parts, *(self._mask.parts if self._mask else ())})
         saved = yield from restore_to_folder(
             noted(source, *(note for aid in aids for note in aid.notes)),
@@ -205,7 +211,7 @@ class _Run:
             batch.outputs,
             identity=repr([number, *map(self._stamp, parts)]),
             source_mark=mark,
-            mask=self._mask and self._mask.data,
+            mask=mask and mask.data,
             overwrite=batch.overwrite,
             stop=self._stop,
         )

@@ -68,6 +68,8 @@ class ImageFile:
         For a result, whether an axis is called C only because it was short and its source did not name it.
     optics : dict
         What the file records of the microscope, as for the setting `optics`.
+    data_bar : int
+        How many of the last rows are an SEM's data bar. napari's reader and batches leave them out.
     """
 
     data: Any
@@ -86,6 +88,7 @@ class ImageFile:
     descending: bool = False
     channels_guessed: bool = False
     optics: dict[str, Any] = field(default_factory=dict)
+    data_bar: int = 0
 
     def spacing(self, axes: str) -> tuple[float, ...] | None:
         """Return the pixel size along the spatial ones of some axes, or None where it is not known."""

@@ -12,6 +12,7 @@ from instrument_files import counts
 from numpy.testing import assert_array_equal
 
 from napari_restore.files import read_image, read_images
+from napari_restore.plugin.layers.reader import read_layers
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -51,13 +52,24 @@ def point(name, *tags):
         ("[Scan]\nPixelWidth=\nPixelHeight=-1.#IND\n[PrivateFei]\nDatabarHeight=4", None),
     ],
 )
-def test_fei_has_its_pixel_size_and_no_data_bar(entries, size):
+def test_fei_has_its_pixel_size_and_its_data_bar(entries, size):
     data = counts(20, 24)
     write(data, [(34682, "s", entries)], resolution=(64, 64))
     image = read_image("a.tif")
-    assert_array_equal(image.data, data[:16])
+    assert_array_equal(image.data, data)
     assert image.sizes == ({"Y": size, "X": size} if size else {})
-    assert image.notes == ("Its data bar was left out: the last 4 of its 20 rows.",)
+    assert (image.data_bar, image.notes) == (4, ())
+
+
+def test_a_data_bar_is_neither_restored_nor_part_of_the_layer(run):
+    data = counts(20, 24)
+    write(data, [(34682, "s", "[Image]\nResolutionY=16")])
+    write(np.eye(20, 24, dtype=np.uint8), name="mask.tif")
+    run("a.tif", "--mask", "mask.tif")
+    assert read_image(next(Path().rglob("a_restored.ome.tif"))).data.shape == (16, 24)
+    with pytest.warns(UserWarning, match="data bar was left out: the last 4 of its 20 rows"):
+        ((shown, *_),) = read_layers("a.tif")
+    assert_array_equal(shown, data[:16])
 
 
 @pytest.mark.parametrize("foot", ["bar", "scene", "clipped"])
@@ -69,7 +81,7 @@ def test_zeiss_sem_is_scaled_to_its_width_and_its_bar_is_found(foot):
         data[53:62], data[56:59, 10:100:4] = 255, 0
     write(data, [(34118, "s", "0\r\n0\r\n0\r\n1e-009\r\nAP_PIXEL_SIZE\r\nPixel Size = 1.000 nm\r\n")])
     image = read_image("a.tif")
-    assert_array_equal(image.data, data[:52] if foot == "bar" else data)
+    assert image.data_bar == (12 if foot == "bar" else 0)
     assert (image.sizes, image.unit) == ({"Y": 0.008, "X": 0.008}, "µm")
 
 
@@ -102,7 +114,7 @@ def test_jeols_sem_has_a_text_file_beside_it():
     write(counts(20, 24))
     Path("a.txt").write_bytes(b"$CM_FULL_SIZE 24 18\r\n$$SM_MICRON_BAR 8\r\n$$SM_MICRON_MARKER 100nm\r\n")
     image = read_image("a.tif")
-    assert (image.data.shape, image.spacing("YX"), image.unit) == ((18, 24), (12.5, 12.5), "nm")
+    assert (image.data_bar, image.spacing("YX"), image.unit) == (2, (12.5, 12.5), "nm")
 
 
 def test_pixels_open_where_the_vendors_metadata_are_broken():

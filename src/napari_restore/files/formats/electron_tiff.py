@@ -10,8 +10,8 @@ import numpy as np
 
 from ...units import is_length, is_time
 from ..calibration import calibrated
+from ..data_bar import drawn_bar_top, with_bar
 from ..image import ImageFile, noted
-from .data_bar import drawn_bar_top, without_bar
 from .text import decode
 
 _FEI, _OLDER_FEI, _ZEISS, _SIS = 34682, 34680, 34118, 33560
@@ -34,7 +34,7 @@ def _number(value: Any) -> float:
 
 
 def fei(image: ImageFile, page: Any) -> ImageFile | None:
-    """Return an image of FEI or Thermo Fisher with its pixel size, and without its data bar."""
+    """Return an image of FEI or Thermo Fisher with its pixel size and its data bar."""
     entries = _tag(page, _FEI) or _tag(page, _OLDER_FEI)
     if not isinstance(entries, dict):
         return None
@@ -45,11 +45,11 @@ def fei(image: ImageFile, page: Any) -> ImageFile | None:
         steps[letter] = (_number(scan.get(step)) or _number(camera.get(field)) / count, "m")
     bar = _number(entries.get("PrivateFei", {}).get("DatabarHeight"))
     height = _number(frame.get("ResolutionY")) or page.imagelength - bar
-    return without_bar(calibrated(image, steps, unit="µm"), int(height))
+    return with_bar(calibrated(image, steps, unit="µm"), int(height))
 
 
 def zeiss(image: ImageFile, page: Any) -> ImageFile | None:
-    """Return an image of SmartSEM with its pixel size, and without its data bar, whose place it does not record."""
+    """Return an image of SmartSEM with its pixel size and its data bar, whose place it does not record."""
     entries = _tag(page, _ZEISS)
     if not isinstance(entries, dict):
         return None
@@ -63,7 +63,7 @@ def zeiss(image: ImageFile, page: Any) -> ImageFile | None:
         step = (_number(width[1]) / page.imagewidth, width[2])
     else:
         step = (None, "m")
-    return without_bar(calibrated(image, dict.fromkeys("YX", step), unit="µm"), drawn_bar_top(image))
+    return with_bar(calibrated(image, dict.fromkeys("YX", step), unit="µm"), drawn_bar_top(image))
 
 
 def gatan(image: ImageFile, page: Any) -> ImageFile | None:
@@ -120,4 +120,4 @@ def jeol_sem(image: ImageFile, page: Any) -> ImageFile | None:
     if not (marker and _number(entries.get("SM_MICRON_BAR")) > 0) or width not in (0, page.imagewidth):
         return None
     step = (_number(marker[1]) / float(entries["SM_MICRON_BAR"]), marker[2])
-    return without_bar(calibrated(image, dict.fromkeys("YX", step)), int(height))
+    return with_bar(calibrated(image, dict.fromkeys("YX", step)), int(height))

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from ...core.axes import resolve_axes
 from ...files.formats import format_of
-from ...files.formats.data_bar import LEFT_OUT
 from ...files.image import ImageFile
 from ...files.reading import read_images
 from ...units import is_length, is_time
@@ -46,23 +45,17 @@ def recorded_in(path: Path, shape: tuple[int, ...], rgb: bool) -> Recorded | Non
                     attributes["axis_labels"][axis] = str(axis - len(axes))
             steps = [_step(image, letter) for letter in "XZT" if letter in axes and letter in image.sizes]
             if steps:
-                bar = " Open it with Restore's reader to leave out its data bar." * _has_bar(image)
-                words = f"Its file records {' and '.join(steps)}, which this layer lacks.{bar}"
+                bar = " Open it with Restore's reader to leave out its data bar." * bool(image.data_bar)
+                words = f"The layer's file records {' and '.join(steps)}, which it lacks.{bar}"
                 return Recorded(words, attributes, {} if "?" in axes else image.optics)
     return None
-
-
-def _has_bar(image: ImageFile) -> bool:
-    return any(note.startswith(LEFT_OUT) for note in image.notes)
 
 
 def _axes(image: ImageFile, shape: tuple[int, ...], rgb: bool) -> str | None:
     """Return the letters of a layer's axes, with "?" for those that the other reader arranged in its own way."""
     own = resolve_axes(tuple(image.data.shape), image.axes)
-    lengths, shown = list(image.data.shape), len(shape) - rgb
-    if _has_bar(image):
-        lengths[own.index("Y")] = shape[shown - 2]
-    if tuple(lengths) == shape:
+    lengths, shown = tuple(image.data.shape), len(shape) - rgb
+    if lengths == shape:
         return own[:shown].replace("S", "C")
     plane = tuple(lengths[own.index(letter)] for letter in "YX")
     return "YX".rjust(shown, "?") if shape[shown - 2 : shown] == plane else None

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import in_memory
 from ...core.axes import resolve_axes
+from ...files.data_bar import without_bar
 from ...files.formats import bare_name, format_of
 from ...files.image import Channel, ImageFile, channel_optics
 from ...files.listing import is_folder, list_folder
@@ -55,6 +56,7 @@ def read_layers(path: str | Sequence[str]) -> list[FullLayerData]:
     """Return a layer for each channel of each image. A folder or a list of files is taken as a stack."""
     paths = _paths(path)
     images = read_stack(paths) if len(paths) > 1 else read_images(paths[0], lazy=True)
+    images = [*map(without_bar, images)]
     name = bare_name(paths[0].absolute().parent if len(paths) > 1 else paths[0])
     for note in dict.fromkeys(note for image in images for note in image.notes):
         warnings.warn(f"{name}: {note}", RestoreWarning, stacklevel=2)

@@ -4,28 +4,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..image import ImageFile, noted
-from ..on_disk import cropped
+from ..core.axes import resolve_axes
+from .image import ImageFile, noted
+from .on_disk import cropped
 
-LEFT_OUT = "Its data bar was left out"
 # Two values, of paper and ink, fill this share of each row of a bar. One fills this share of a line of its frame.
 _DRAWN, _RULED = 0.7, 0.9
 _FEWEST_ROWS = 8
 
 
-def without_bar(image: ImageFile, height: int) -> ImageFile:
-    """Return the `height` rows above an image's data bar."""
-    axis = (image.axes or "YX".rjust(image.data.ndim)).index("Y")
-    rows = image.data.shape[axis]
-    if not 0 < height < rows:
+def with_bar(image: ImageFile, top: int) -> ImageFile:
+    """Return an image whose rows from `top` on are marked as its data bar."""
+    rows = rows_of(image)
+    return replace(image, data_bar=rows - top) if 0 < top < rows else image
+
+
+def without_bar(image: ImageFile) -> ImageFile:
+    """Return the part of an image that shows the specimen."""
+    if not image.data_bar:
         return image
-    image = replace(image, data=cropped(image.data, axis, height))
-    return noted(image, f"{LEFT_OUT}: the last {rows - height} of its {rows} rows.")
+    axis, rows = _rows_axis(image), rows_of(image)
+    note = f"Its data bar was left out: the last {image.data_bar} of its {rows} rows."
+    return noted(replace(image, data=cropped(image.data, axis, rows - image.data_bar), levels=(), data_bar=0), note)
+
+
+def rows_of(image: ImageFile) -> int:
+    """Return an image's height, with any data bar."""
+    return image.data.shape[_rows_axis(image)]
+
+
+def _rows_axis(image: ImageFile) -> int:
+    return resolve_axes(tuple(image.data.shape), image.axes).index("Y")
 
 
 def drawn_bar_top(image: ImageFile) -> int:
     """Return the first row of a bar that was drawn over the lowest quarter of an image, or 0 where there is none."""
-    axes = image.axes or "YX".rjust(image.data.ndim)
+    axes = resolve_axes(tuple(image.data.shape), image.axes)
     plane = np.asarray(image.data[tuple(slice(None) if letter in "YX" else 0 for letter in axes)])
     start = 3 * len(plane) // 4
     counts = [np.sort(np.unique(row, return_counts=True)[1])[::-1] / len(row) for row in plane[start:]]
