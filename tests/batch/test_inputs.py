@@ -11,10 +11,10 @@ pytestmark = pytest.mark.usefixtures("here")
 def test_a_folder_is_restored_whole_or_the_rest_is_named(here, run, written):
     tifffile.imwrite("a.tf8", counts(8, 8), bigtiff=True)
     dicom("1.2.840.7", counts(8, 8))
-    for name in ("c.oib", "about.md"):
+    for name in ("c.vsi", "about.md"):
         (here / name).write_text("?")
     (here / "day2").mkdir()
-    assert "no known format: c.oib, day2/." in run(".")
+    assert "no known format: c.vsi, day2/." in run(".")
     assert written("*.tif") == ["1.2.840.7_restored.ome.tif", "a_restored.ome.tif"]
 
 
