@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import zarr
 from dask.callbacks import Callback
-from helpers import rms
 from skimage import data
 
 from napari_restore import Settings, diagnostics, metrics, psf, restore, simulate
