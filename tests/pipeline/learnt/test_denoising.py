@@ -54,7 +54,9 @@ def test_diffraction_limited_spots_keep_their_light(kernel, peak, rng):
 def test_pure_noise_comes_back_flat(rng):
     for noisy in (rng.normal(50, 5, (160, 160)), rng.poisson(25, (160, 160))):
         restored = restore(noisy).image
-        assert restored.std() < 0.05 * 5 and np.ptp(restored) < 0.7 * 5
+        assert restored.std() < 0.05 * 5 and np.ptp(np.quantile(restored, [0.001, 0.999])) < 0.4 * 5
+        # The tallest chance bump looks like a faint spot, and keeps part of its height.
+        assert np.ptp(restored) < 0.6 * np.ptp(ndimage.gaussian_filter(1.0 * noisy, 1))
         assert restored.mean() == pytest.approx(noisy.mean(), abs=0.05)
 
 

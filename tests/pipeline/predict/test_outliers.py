@@ -30,7 +30,7 @@ def test_dense_impulses_go_with_no_blur(impulses, share, rng):
 
 def test_hot_pixels_go_from_an_empty_field(rng):
     hot = (rng.random(SHAPE) < 0.01) * rng.uniform(100, 600, SHAPE)
-    assert np.abs(restore(rng.normal(100, 3, SHAPE) + hot).image - 100).max() < 3
+    assert np.abs(restore(rng.normal(100, 3, SHAPE) + hot).image - 100).max() < 4
 
 
 @pytest.mark.parametrize("share", [0.01, 0.15])

@@ -26,7 +26,8 @@ _LEAST_WEIGHT = 0.1  # Places with less weight are not filtered. From twice this
 _PILOT_DATA = 0.3
 _LOCAL_WIDTH = 3.0  # The window over which errors, residuals and variances are compared.
 _UNEVEN = 0.3  # The squared relative spread of the variance at which the patches count half.
-_SPOT_WIDTH = 1.0  # The σ of a small spot under well-sampled optics.
+# Over a window that holds a small spot, a chance bump's detail has up to this share of the noise's variance.
+_SPOT_WINDOW, _CHANCE_DETAIL = 2.0, 0.25
 _MOST_STEPS = 500
 
 
@@ -66,8 +67,15 @@ def with_patches(noisy: Noisy, good: Mask | None, found: Estimate, profile: Nois
         disagreement = smooth(change**2, _LOCAL_WIDTH) / (np.float32(half_change) * error)
         image = image + weight / (1 + np.minimum(disagreement, 1e6) ** 2) * change
         del pilot, change, disagreement, weight
-    # Patches lower whatever does not repeat, so they give only the detail that is finer than a faint spot.
-    return found._replace(image=image - smooth(image - found.image, _SPOT_WIDTH))
+    return found._replace(image=_with_contrast_of(found.image, image, own))
+
+
+def _with_contrast_of(estimate: Array, filtered: Array, variance: Array) -> Array:
+    """Give back the contrast that patches take from whatever does not repeat, by a local ridge regression."""
+    detail = estimate - smooth(estimate, _LOCAL_WIDTH)
+    ridge = np.float32(_CHANCE_DETAIL) * variance + np.float32(1e-30)
+    lost = smooth((estimate - filtered) * detail, _SPOT_WINDOW) / (smooth(detail**2, _SPOT_WINDOW) + ridge)
+    return filtered + np.maximum(lost, 0) * detail
 
 
 def unclipped(found: Estimate, profile: NoiseProfile) -> Estimate:
