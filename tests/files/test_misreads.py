@@ -145,6 +145,9 @@ def test_leicas_dyes_come_from_the_active_detectors(here):
         ("a.h5", b"CDF\x01", "It is netCDF 3"),
         ("a.tif", b"\xff\xd8\xff", "It is JPEG, not TIFF. Give it the ending .jpg"),
         ("a.czi", b"version https://git-lfs", "Fetch the file"),
+        ("a.cbf", b"{\nHeaderID", "It is EDF, not CBF"),
+        ("a.tif", b"\x5c\x01\0\0", "It is NIfTI, not TIFF. Give it the ending .nii"),
+        ("a.nii", b"\x1f\x8b\x08", "add .gz to its name"),
         ("a.edf", b"0       ", "European Data Format"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from instrument_files import counts, lif, ome_stack
 
 from napari_restore import load_recipe
@@ -55,3 +56,11 @@ def test_a_missing_value_is_named_and_once_given_is_saved(form, folder, run, wri
     (name,) = written("a_restored*")
     expected = {"kind": "widefield", "na": 1.3, "immersion": 1.515, "emission": [460, 670]}
     assert read_image(f"out/{name}").optics == expected and load_recipe(f"out/{name}")["psf"] == "optics"
+
+
+def test_a_typed_pixel_size_is_saved_in_micrometres(folder, run, written, rng):
+    tifffile.imwrite("a.tif", rng.poisson(50, (6, 24, 24)).astype(np.uint16), metadata={"axes": "ZYX"})
+    optics = ("kind=widefield", "na=1.3", "immersion=1.515", "emission=520")
+    run("a.tif", "--psf", "optics", "--optics", " ".join(optics), "--spacing", *map(str, SPACING))
+    saved = read_image(f"out/{written('a_restored*')[0]}")
+    assert saved.unit == "µm" and saved.spacing("ZYX") == pytest.approx(SPACING)

@@ -28,6 +28,8 @@ def settled(
             keywords["psf_spacing"] = given.get("psf_spacing")
     source, axes = _with_axes(source, keywords, given.get("axes"))
     source = _with_pixels(source, axes, recipe, given)
+    if is_word(keywords.get("psf"), "optics") and given.get("spacing") is not None and not source.unit:
+        source = replace(source, unit="µm")  # The PSF is computed for that unit, so the result has to say so.
     spacing = source.spacing(axes)
     if spacing is not None:
         if "psf_spacing" in given:  # It is in the unit that was given, or else in the file's.

@@ -43,6 +43,8 @@ def explained(path: Path) -> Iterator[None]:
         denied = isinstance(error, PermissionError | FileNotFoundError)
         sound = denied or isinstance(error, Refusal | MemoryError | ImportError | NotImplementedError)
         cause = (str(error) or type(error).__name__).rstrip(".")
+        if isinstance(error, AssertionError | AttributeError):  # Their text means nothing to a user.
+            cause = "It does not hold what its format calls for"
         hint = "" if sound else " It may be truncated or damaged."
         raise Unreadable(f"{path.name} cannot be read. {cause}.{hint}") from error
 

@@ -13,7 +13,7 @@ from ..psf.preparation import checked_psf, prepare_psf
 from ..settings import Settings
 from ..units import convert
 
-NO_Z_STEP = "The PSF cannot be computed without the Z step. Give `spacing`."
+NO_Z_STEP = "The PSF cannot be computed without the Z step. Give `spacing` for Z, Y and X."
 _FEW_PLANES = 6  # Simulated widefield stacks of 3 or 4 planes came out up to 80 % too bright.
 _THIN_STACK = (
     "The stack is so thin that most of the PSF lies outside it. Light from there cannot be placed, so intensities "
