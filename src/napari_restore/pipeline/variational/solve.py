@@ -81,8 +81,10 @@ def screened_problem(
     prediction = prediction or predict_tile(observed, valid, rules.optics, rules.stuck, rules.basis)
     screened = screen(observed, valid, prediction, rules)
     problem = Problem(observed, valid, operator, screened)
+    if problem.unblurred or problem.dense:
+        return problem
     # Blurred data hold nothing thin, so any specks in their estimate are outliers that the screener missed.
-    return problem if problem.unblurred else replace(problem, screened=replace(screened, start=median3(screened.start)))
+    return replace(problem, screened=replace(screened, start=median3(screened.start)))
 
 
 def solve(
